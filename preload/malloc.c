@@ -1,0 +1,123 @@
+/* The calls that allocate and free, with glibc 2.36's rules for their arguments. */
+#include "alloc/alloc.h"
+#include "export.h"
+
+#include <errno.h>
+#include <malloc.h>
+#include <stdlib.h>
+
+/* Keeps a fast path in as few cache lines as it can be. */
+#define HOT __attribute__((aligned(CACHE_LINE)))
+
+/* A product that overflows becomes a size that no call can meet. */
+INLINE size_t array_size(size_t count, size_t size)
+{
+    size_t total;
+    return __builtin_mul_overflow(count, size, &total) ? SIZE_MAX : total;
+}
+
+EXPORT HOT void *malloc(size_t size)
+{
+    return alloc_fast(size);
+}
+
+EXPORT HOT void free(void *pointer)
+{
+    alloc_free_fast(pointer);
+}
+
+EXPORT void *calloc(size_t count, size_t size)
+{
+    return alloc_zeroed(array_size(count, size));
+}
+
+EXPORT void *realloc(void *pointer, size_t size)
+{
+    if (!pointer)
+        return alloc_fast(size);
+    if (likely(size))
+        return alloc_resize(pointer, size);
+    alloc_free_slow(pointer);
+    return NULL;
+}
+
+/* Through the exported realloc, as in glibc, for programs that bring their own malloc but not this. */
+EXPORT void *reallocarray(void *pointer, size_t count, size_t size)
+{
+    size_t total = array_size(count, size);
+    if (total != SIZE_MAX)
+        return realloc(pointer, total);
+    errno = ENOMEM;
+    return NULL;
+}
+
+static void *memalign_rounding_up(size_t alignment, size_t size)
+{
+    if (alignment > SIZE_MAX / 2 + 1) {
+        errno = EINVAL;
+        return NULL;
+    }
+    return alloc_aligned(size, alignment <= 1 ? 1 : (size_t)2 << log2_floor(alignment - 1));
+}
+
+EXPORT void *memalign(size_t alignment, size_t size)
+{
+    return memalign_rounding_up(alignment, size);
+}
+
+EXPORT void *aligned_alloc(size_t alignment, size_t size)
+{
+    return memalign_rounding_up(alignment, size);
+}
+
+EXPORT int posix_memalign(void **result, size_t alignment, size_t size)
+{
+    if (alignment < sizeof(void *) || alignment & (alignment - 1))
+        return EINVAL;
+    void *pointer = alloc_aligned(size, alignment);
+    if (!pointer)
+        return ENOMEM;
+    *result = pointer;
+    return 0;
+}
+
+EXPORT void *valloc(size_t size)
+{
+    os_init();
+    return alloc_aligned(size, os_page_size);
+}
+
+EXPORT void *pvalloc(size_t size)
+{
+    os_init();
+    return alloc_aligned(round_up(min_size(size, PTRDIFF_MAX), os_page_size), os_page_size);
+}
+
+EXPORT size_t malloc_usable_size(void *pointer)
+{
+    return pointer ? locate(pointer).usable : 0;
+}
+
+/* The page map is needed for the checks anyway, so the size adds nothing. Through the exported free, as above. */
+EXPORT void free_sized(void *pointer, size_t size)
+{
+    (void)size;
+    free(pointer);
+}
+
+EXPORT void free_aligned_sized(void *pointer, size_t alignment, size_t size)
+{
+    (void)alignment;
+    (void)size;
+    free(pointer);
+}
+
+EXPORT_ALIAS(cfree, free);
+EXPORT_ALIAS(__libc_malloc, malloc);
+EXPORT_ALIAS(__libc_free, free);
+EXPORT_ALIAS(__libc_calloc, calloc);
+EXPORT_ALIAS(__libc_realloc, realloc);
+EXPORT_ALIAS(__libc_reallocarray, reallocarray);
+EXPORT_ALIAS(__libc_memalign, memalign);
+EXPORT_ALIAS(__libc_valloc, valloc);
+EXPORT_ALIAS(__libc_pvalloc, pvalloc);

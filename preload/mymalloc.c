@@ -1,0 +1,19 @@
+/* The calls of mymalloc.h that concern the process's allocator. */
+#include "mymalloc.h"
+
+#include "base/print.h"
+#include "export.h"
+#include "inspect/census.h"
+
+EXPORT const char *mymalloc_version(void)
+{
+    return MYMALLOC_VERSION_TEXT;
+}
+
+EXPORT int mymalloc_check(void)
+{
+    const char *fault = census_check();
+    if (fault)
+        print_message("check failed: %s", fault);
+    return fault != NULL;
+}

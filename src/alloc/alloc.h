@@ -1,0 +1,53 @@
+/* The process's allocator, with its fast paths. Any thread may call at any time. A failure gives NULL, and only
+ * then is errno changed, to ENOMEM. A pointer that is not a block in use is fatal. */
+#ifndef MYMALLOC_ALLOC_H
+#define MYMALLOC_ALLOC_H
+
+#include "alloc/locate.h"
+#include "alloc/thread.h"
+
+void *alloc_slow(size_t size);
+void alloc_free_slow(void *pointer);
+void *alloc_zeroed(size_t size);
+/* `alignment` is a power of two. */
+void *alloc_aligned(size_t size, size_t alignment);
+/* Neither argument is zero. A failure leaves the block as it was. */
+void *alloc_resize(void *pointer, size_t size);
+/* Gives back all the memory that it can, other threads' caches aside. False if that is none. */
+bool alloc_trim(void);
+
+/* A small block from this thread's cache, or NULL. Its first 16 bytes are zero. */
+INLINE void *alloc_cached(size_t size)
+{
+    struct cache *cache = thread_cache;
+    if (unlikely(size - 1 >= cache->small_max))
+        return NULL;
+    struct cache_list *list = &cache->small[slab_class(size)];
+    return likely(list->head) ? cache_pop(list) : NULL;
+}
+
+INLINE void *alloc_fast(size_t size)
+{
+    void *pointer = alloc_cached(size);
+    return likely(pointer) ? pointer : alloc_slow(size);
+}
+
+void alloc_free_small_slow(void *pointer, struct granule *slab);
+
+INLINE void alloc_free_small(void *pointer, struct granule *slab)
+{
+    if (unlikely(!cache_push(cache_list_of(thread_cache, slab), pointer, slab->generation)))
+        alloc_free_small_slow(pointer, slab);
+}
+
+/* Takes NULL too. */
+INLINE void alloc_free_fast(void *pointer)
+{
+    struct granule *slab = locate_small(pointer);
+    if (likely(slab))
+        alloc_free_small(pointer, slab);
+    else if (pointer)
+        alloc_free_slow(pointer);
+}
+
+#endif

@@ -1,0 +1,48 @@
+/* An arena: a heap, the chunks under it and the state of their pages, behind one lock, which the caller holds.
+ * Sizes are block sizes. */
+#ifndef MYMALLOC_ARENA_H
+#define MYMALLOC_ARENA_H
+
+#include "alloc/pages.h"
+#include "base/lock.h"
+#include "heap/heap.h"
+
+/* The largest size served from slabs. Above it a header costs under 2%, and survivors would pin too many slabs. */
+#define SMALL_MAX ((size_t)512)
+#define SMALL_CLASSES (SMALL_MAX / BLOCK_ALIGN)
+
+struct arena {
+    _Alignas(CACHE_LINE) struct lock lock;
+    const void *_Atomic last_allocator; /* see arenas.c */
+    struct heap heap;
+    struct pages pages;
+    /* What the budget knows of `pages`. Others read `dirty` without the lock, as a hint. */
+    struct {
+        size_t held, fresh;
+        _Atomic size_t dirty;
+    } reported;
+    size_t peak_mapped;
+    /* See slab.h. */
+    char *slabs[SMALL_CLASSES];
+    size_t slab_spare; /* bytes in slabs that no thread has */
+    struct block *heads[BINS_MAX];
+};
+
+/* The arena was all zeros. */
+void arena_init(struct arena *arena);
+/* NULL if memory is lacking. If `zeros` is given, it gets a part of the block, maybe empty, that is known to be zero.
+ */
+struct block *arena_alloc(struct arena *arena, size_t size, size_t alignment, struct range *zeros);
+void arena_free(struct arena *arena, struct block *block);
+/* In place. False, with the block as it was, if there is no room. */
+bool arena_resize(struct arena *arena, struct block *block, size_t size);
+
+/* Gives back the dirty pages of one region, and its chunk if nothing is left of that. False if none was dirty. */
+bool arena_purge(struct arena *arena);
+/* Gives back all that it can. False if that is nothing. */
+bool arena_trim(struct arena *arena);
+
+/* As heap_check, with the pages' state too. */
+const char *arena_check(const struct arena *arena);
+
+#endif

@@ -1,0 +1,16 @@
+/* The dirty budget: how many free but resident bytes the process may keep. This only counts and decides; the arenas
+ * report to it and do the purging. Any thread may call, with any lock. */
+#ifndef MYMALLOC_BUDGET_H
+#define MYMALLOC_BUDGET_H
+
+#include "base/base.h"
+
+/* Changes since the caller's last report: in bytes held (pages that are not wholly free), in dirty bytes, and the
+ * clean bytes that it put to use. */
+void budget_report(ptrdiff_t held, ptrdiff_t dirty, size_t fresh);
+/* Dirty bytes over the budget. */
+size_t budget_excess(void);
+/* Call before reporting bytes that were purged to meet the budget. */
+void budget_note_purge(size_t size);
+
+#endif

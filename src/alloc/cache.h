@@ -1,0 +1,94 @@
+/* A thread's cache: a list of free blocks for each small class and each band of medium sizes, and an outbox of
+ * blocks on their way back to arenas. Only its thread touches it, so there are no locks and no atomics. */
+#ifndef MYMALLOC_CACHE_H
+#define MYMALLOC_CACHE_H
+
+#include "alloc/slab.h"
+
+/* The largest heap block that is cached. Filling a larger one takes far longer than locking its arena. */
+#define MEDIUM_MAX (32 * KIB)
+/* 16 bands for each doubling: a block from the cache is at most 6% too large. */
+#define MEDIUM_SUB_SHIFT 4
+#define MEDIUM_BANDS (6 << MEDIUM_SUB_SHIFT)
+
+_Static_assert(SMALL_MAX << (MEDIUM_BANDS >> MEDIUM_SUB_SHIFT) == MEDIUM_MAX, "the bands cover the medium sizes");
+
+struct cache_list {
+    struct link *head;
+    /* Falls with each free, and rises with each malloc. A free that takes it below zero goes past the list, so a
+     * long run of frees goes straight back to the slabs and leaves neighbours together. A miss resets it. */
+    int32_t room;
+    int32_t limit; /* the room of an empty list that nothing has gone past */
+};
+
+struct cache {
+    size_t small_max; /* the fast path serves 1 to this many bytes */
+    struct cache_list small[SMALL_CLASSES];
+    struct cache_list medium[MEDIUM_BANDS];
+    struct link *outbox;
+    size_t outbox_weight;
+    size_t medium_capacity; /* bytes, if every band were at its limit */
+    size_t refusals;        /* times that a band could not grow */
+    uint8_t small_misses[SMALL_CLASSES];
+};
+
+/* Stands in where a thread has no cache: empty and without room, so that every call takes the slow path. */
+extern HIDDEN const struct cache cache_none;
+
+/* None of these takes cache_none, and the caller holds no lock. */
+void cache_init(struct cache *cache);
+/* Gives a small block and fills its list, which was empty. NULL sends the caller to the heap. */
+void *cache_refill(struct cache *cache, size_t size);
+/* After cache_pop_medium has failed: gives the block size to take from the heap. */
+size_t cache_miss_medium(struct cache *cache, size_t size);
+/* Takes a block that its list has no room for. */
+void cache_overflow_small(struct cache *cache, struct granule *slab, struct link *block);
+void cache_overflow_medium(struct cache *cache, struct arena *arena, struct link *block);
+/* Returns every block to its arena. */
+void cache_drain(struct cache *cache);
+/* As heap_check. */
+const char *cache_check(const struct cache *cache);
+
+INLINE void *cache_pop(struct cache_list *list)
+{
+    struct link *block = list->head;
+    list->head = link_take(block);
+    list->room++;
+    return block;
+}
+
+INLINE bool cache_push(struct cache_list *list, struct link *block, uint16_t generation)
+{
+    if (unlikely(list->room <= 0))
+        return false;
+    list->room--;
+    link_write(block, list->head, generation);
+    list->head = block;
+    return true;
+}
+
+/* A slab's size is a multiple of BLOCK_ALIGN, which saves the fast path a shift. */
+INLINE struct cache_list *cache_list_of(struct cache *cache, const struct granule *slab)
+{
+    _Static_assert(sizeof(struct cache_list) == BLOCK_ALIGN, "a size is an offset");
+    return (struct cache_list *)((char *)cache->small + slab->size) - 1;
+}
+
+/* `size` is a block size. */
+INLINE bool cache_is_medium(size_t size)
+{
+    return size > SMALL_MAX && size <= MEDIUM_MAX;
+}
+
+INLINE struct cache_list *cache_band(struct cache *cache, size_t size)
+{
+    return &cache->medium[size_rank(size - 1, 0, MEDIUM_SUB_SHIFT) - size_rank(SMALL_MAX, 0, MEDIUM_SUB_SHIFT)];
+}
+
+INLINE void *cache_pop_medium(struct cache *cache, size_t size)
+{
+    struct cache_list *list = cache_band(cache, size);
+    return list->head && block_size(block_of(list->head)) >= size ? cache_pop(list) : NULL;
+}
+
+#endif

@@ -1,0 +1,55 @@
+/* The singly linked lists of blocks that are free to the program but in use to the heap: in slabs and in caches.
+ *
+ * A listed block's second word is a seal over its address, its link and its slab's generation, under the secret.
+ * An overwritten link breaks the seal, and a block that comes to `free` with a good seal is free already. Both words
+ * are cleared when a block is handed out, so a program can see seals only in memory that was once a slab; should it
+ * copy one back to the same address, the generation has moved on. Heap blocks have generation 0, slabs never. */
+#ifndef MYMALLOC_LINK_H
+#define MYMALLOC_LINK_H
+
+#include "base/os.h"
+#include "base/print.h"
+
+struct OVERLAY link {
+    struct link *next;
+    uint64_t seal;
+};
+
+INLINE uint64_t link_seal(const struct link *link, const struct link *next, uint16_t generation)
+{
+    return (((uintptr_t)link ^ (uintptr_t)next) << 16 | generation) ^ os_secret;
+}
+
+INLINE void link_write(struct link *link, struct link *next, uint16_t generation)
+{
+    link->seal = link_seal(link, next, generation);
+    link->next = next;
+}
+
+/* Whether the seal fits the link, in any generation. */
+INLINE bool link_is_sealed(const struct link *link)
+{
+    return ((link->seal ^ os_secret) >> 16 ^ (uintptr_t)link) == (uintptr_t)link->next;
+}
+
+INLINE bool link_is_listed(const struct link *link, uint16_t generation)
+{
+    return unlikely(link_is_sealed(link)) && (uint16_t)(link->seal ^ os_secret) == generation;
+}
+
+INLINE struct link *link_follow(const struct link *link)
+{
+    if (unlikely(!link_is_sealed(link)))
+        fatal("free-list link overwritten", link);
+    return link->next;
+}
+
+/* Takes the block off the front of its list, and gives the rest. */
+INLINE struct link *link_take(struct link *link)
+{
+    struct link *next = link_follow(link);
+    *link = (struct link){0};
+    return next;
+}
+
+#endif

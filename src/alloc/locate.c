@@ -1,0 +1,54 @@
+#include "alloc/locate.h"
+
+#define FAULT_DOUBLE_FREE "double free"
+#define FAULT_INTERIOR "invalid pointer, inside a block,"
+#define FAULT_FOREIGN "invalid pointer, never allocated,"
+
+static const char *locate_fault_in_chunk(struct arena *arena, const struct granule *slab, const void *pointer)
+{
+    if (load_relaxed(&slab->limit)) {
+        if (slab_has_block(slab, pointer))
+            return FAULT_DOUBLE_FREE;
+        return (uintptr_t)pointer % GRANULE < (size_t)slab->carved * slab->size ? FAULT_INTERIOR : FAULT_FOREIGN;
+    }
+    const struct block *block = heap_block_around(&arena->heap, pointer);
+    if (!block)
+        return FAULT_FOREIGN;
+    if (!heap_header_is_sound(&arena->heap, block))
+        return block_payload(block) == pointer ? "block header overwritten" : "block header overwritten before the one";
+    bool is_free = !block_is_used(block) || block_payload(block) == pointer;
+    return is_free && (uintptr_t)pointer % BLOCK_ALIGN == 0 ? FAULT_DOUBLE_FREE : FAULT_INTERIOR;
+}
+
+/* Only the start of a huge block is on record, so this looks backwards for one. */
+static const char *locate_fault_elsewhere(const char *pointer)
+{
+    for (uintptr_t at = (uintptr_t)pointer, steps = 0; steps < ((size_t)4 << LEAF_SHIFT) / GRANULE;
+         steps++, at -= GRANULE) {
+        struct leaf *leaf = pagemap_leaf((void *)at);
+        if (!leaf || region_owns(leaf_region(leaf, (void *)at), (void *)at))
+            continue;
+        const struct granule *granule = leaf_granule(leaf, (void *)at);
+        if (pointer && granule->huge == pointer)
+            return FAULT_DOUBLE_FREE;
+        if ((uintptr_t)pointer - (uintptr_t)granule->huge < granule->huge_size)
+            return FAULT_INTERIOR;
+    }
+    struct leaf *leaf = pagemap_leaf(pointer);
+    const struct region *region = leaf ? leaf_region(leaf, pointer) : NULL;
+    bool in_unmapped_chunk = region && region->chunk && !load_relaxed(&region->owned);
+    return in_unmapped_chunk ? FAULT_DOUBLE_FREE ", or invalid pointer," : FAULT_FOREIGN;
+}
+
+void locate_failed(const void *pointer)
+{
+    struct leaf *leaf = pagemap_leaf(pointer);
+    if (!leaf || !region_owns(leaf_region(leaf, pointer), pointer))
+        fatal(locate_fault_elsewhere(pointer), pointer);
+    struct arena *arena = leaf_region(leaf, pointer)->arena;
+    bool locked = lock_take(&arena->lock);
+    const char *fault = locate_fault_in_chunk(arena, leaf_granule(leaf, pointer), pointer);
+    if (locked) /* the program's SIGABRT handler may allocate */
+        lock_release(&arena->lock);
+    fatal(fault, pointer);
+}

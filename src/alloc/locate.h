@@ -1,0 +1,52 @@
+/* Validates the pointers that the program hands in. */
+#ifndef MYMALLOC_LOCATE_H
+#define MYMALLOC_LOCATE_H
+
+#include "alloc/slab.h"
+
+enum kind { KIND_SMALL, KIND_HEAP, KIND_HUGE };
+
+struct place {
+    enum kind kind;
+    size_t usable; /* bytes */
+    struct granule *granule;
+    struct arena *arena; /* for KIND_HEAP */
+};
+
+/* Works out what is wrong with the pointer, and ends the process. */
+_Noreturn COLD void locate_failed(const void *pointer);
+
+/* The slab of a small block that is surely in use, or NULL: the part of `locate` that the fast paths need. */
+INLINE struct granule *locate_small(const void *pointer)
+{
+    struct leaf *leaf = pagemap_leaf(pointer);
+    if (unlikely(!leaf))
+        return NULL;
+    struct granule *slab = leaf_granule(leaf, pointer);
+    return likely(slab_has_block(slab, pointer) && !link_is_sealed(pointer)) ? slab : NULL;
+}
+
+/* Returns only for the start of a block that is ours and in use. */
+INLINE struct place locate(const void *pointer)
+{
+    struct leaf *leaf = pagemap_leaf(pointer);
+    if (unlikely(!leaf || (uintptr_t)pointer % BLOCK_ALIGN))
+        locate_failed(pointer);
+    struct granule *granule = leaf_granule(leaf, pointer);
+    const struct region *region = leaf_region(leaf, pointer);
+    if (slab_has_block(granule, pointer)) {
+        if (!link_is_listed(pointer, granule->generation))
+            return (struct place){KIND_SMALL, granule->size, granule, NULL};
+    } else if (likely(region_owns(region, pointer))) {
+        const struct block *block = block_of(pointer);
+        uint64_t header = likely(pointer != region->chunk) ? block_header(block) : 0;
+        if (likely(header & BLOCK_USED && block_header_is_sound(block, header, os_secret) &&
+                   !link_is_listed(pointer, 0)))
+            return (struct place){KIND_HEAP, (header & BLOCK_MAX) - BLOCK_HEADER, granule, region->arena};
+    } else if (granule->huge == pointer && granule->huge_size) {
+        return (struct place){KIND_HUGE, granule->huge_size, granule, NULL};
+    }
+    locate_failed(pointer);
+}
+
+#endif

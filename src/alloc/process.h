@@ -1,0 +1,8 @@
+/* The allocator's part in a process's start and in fork. It serves calls before process_start, only more slowly. */
+#ifndef MYMALLOC_PROCESS_H
+#define MYMALLOC_PROCESS_H
+
+/* Call once, and not from inside malloc: registering with libc may allocate, under libc's own locks. */
+void process_start(void);
+
+#endif

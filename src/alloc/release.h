@@ -1,0 +1,12 @@
+/* Takes freed blocks back to their slabs and heaps, whichever arenas those are in. The caller holds no lock. */
+#ifndef MYMALLOC_RELEASE_H
+#define MYMALLOC_RELEASE_H
+
+#include "alloc/link.h"
+
+/* Locks an arena once for each run of its blocks. Blocks of a frozen arena are put off until release_deferred. */
+void release_list(struct link *list);
+void release_block(struct link *block);
+void release_deferred(void);
+
+#endif

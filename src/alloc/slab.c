@@ -1,0 +1,127 @@
+#include "alloc/slab.h"
+
+static bool slab_has_uncut_space(const struct granule *slab)
+{
+    return (size_t)(slab->carved + 1) * slab->size <= SLAB_ROOM;
+}
+
+/* At the back of the ring, so that more of its blocks are freed before its turn comes. */
+static void slab_list(struct arena *arena, struct granule *slab, char *start)
+{
+    char **first = &arena->slabs[slab_class(slab->size)];
+    if (!*first) {
+        *first = slab->next = slab->prev = start;
+        return;
+    }
+    struct granule *next = pagemap_granule(*first);
+    slab->next = *first;
+    slab->prev = next->prev;
+    pagemap_granule(next->prev)->next = start;
+    next->prev = start;
+}
+
+static void slab_unlist(struct arena *arena, struct granule *slab, const char *start)
+{
+    char **first = &arena->slabs[slab_class(slab->size)];
+    if (*first == start)
+        *first = slab->next == start ? NULL : slab->next;
+    pagemap_granule(slab->next)->prev = slab->prev;
+    pagemap_granule(slab->prev)->next = slab->next;
+    slab->next = slab->prev = NULL;
+}
+
+static char *slab_create(struct arena *arena, size_t size)
+{
+    struct block *block = arena_alloc(arena, GRANULE, GRANULE, NULL);
+    if (!block)
+        return NULL;
+    char *start = block_payload(block);
+    struct granule *slab = pagemap_granule(start);
+    slab->magic = (uint32_t)(((uint64_t)1 << 32) / size + 1);
+    slab->generation = slab->generation == UINT16_MAX ? 1 : slab->generation + 1;
+    slab->size = (uint16_t)size;
+    slab->carved = slab->idle = 0;
+    slab_list(arena, slab, start);
+    arena->slab_spare += GRANULE;
+    return start;
+}
+
+/* Cuts new blocks and makes them the idle list, in address order. */
+static void slab_carve(struct granule *slab, char *start, size_t bytes)
+{
+    size_t size = slab->size;
+    uint16_t generation = slab->generation;
+    size_t from = slab->carved * size;
+    uint32_t carved = (uint32_t)min_size(round_down(from + size + bytes, PAGE_UNIT), SLAB_ROOM) / (uint32_t)size;
+    char *last = start + (carved - 1) * size;
+    for (char *block = start + from; block < last; block += size)
+        link_write((struct link *)block, (struct link *)(block + size), generation);
+    link_write((struct link *)last, NULL, generation);
+    slab->first_idle = (uint16_t)from;
+    slab->idle = (uint16_t)(carved - slab->carved);
+    slab->carved = (uint16_t)carved;
+    store_relaxed(&slab->limit, (uint16_t)(carved * (uint32_t)size * slab->magic));
+}
+
+struct link *slab_refill(struct arena *arena, size_t size, size_t fresh_bytes, size_t *count)
+{
+    char *start = arena->slabs[slab_class(size)];
+    if (!start && !(start = slab_create(arena, size)))
+        return NULL;
+    struct granule *slab = pagemap_granule(start);
+    if (!slab->idle)
+        slab_carve(slab, start, fresh_bytes);
+    *count = slab->idle;
+    arena->slab_spare -= slab->idle * size;
+    slab->idle = 0;
+    if (!slab_has_uncut_space(slab))
+        slab_unlist(arena, slab, start);
+    return (struct link *)(start + slab->first_idle);
+}
+
+/* The slab has got its first idle block, or its last, or both. */
+NOINLINE void slab_free_slow(struct granule *slab, char *start)
+{
+    struct arena *arena = pagemap_region(start)->arena;
+    if (slab->idle == 1 && !slab_has_uncut_space(slab))
+        slab_list(arena, slab, start);
+    if (slab->idle < slab->carved)
+        return;
+    slab_unlist(arena, slab, start);
+    store_relaxed(&slab->limit, 0);
+    arena->slab_spare -= GRANULE;
+    arena_free(arena, block_of(start));
+}
+
+static const char *slab_check(const struct granule *slab, char *start)
+{
+    if (slab->idle >= slab->carved || (size_t)slab->carved * slab->size > SLAB_ROOM)
+        return "a slab's counts are impossible";
+    if ((slab->next != NULL) != (slab->idle || slab_has_uncut_space(slab)) ||
+        (slab->next && pagemap_granule(slab->next)->prev != start))
+        return "a slab is wrongly listed";
+    struct link *link = slab->idle ? (struct link *)(start + slab->first_idle) : NULL;
+    for (size_t left = slab->idle; left; left--, link = link->next)
+        if (slab_start(link) != start || !slab_has_block(slab, link) || !link_is_listed(link, slab->generation))
+            return "a slab's free list is damaged";
+    return link ? "a slab's free list is too long" : NULL;
+}
+
+const char *slab_check_all(const struct arena *arena)
+{
+    size_t spare = 0;
+    for (struct chunk *chunk = arena->heap.chunks; chunk; chunk = chunk->next) {
+        for (struct block *block = chunk_first(chunk); block_size(block); block = block_after(block)) {
+            char *start = block_payload(block);
+            const struct granule *slab = pagemap_granule(start);
+            if (!load_relaxed(&slab->limit))
+                continue;
+            const char *fault = start == slab_start(start) && block_is_used(block) ? slab_check(slab, start)
+                                                                                   : "a heap block lies in a slab";
+            if (fault)
+                return fault;
+            spare += GRANULE - (size_t)(slab->carved - slab->idle) * slab->size;
+        }
+    }
+    return spare == arena->slab_spare ? NULL : "the total of spare slab bytes is wrong";
+}

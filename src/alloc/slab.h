@@ -1,0 +1,49 @@
+/* Slabs: heap blocks of one granule, cut into small blocks of one size with no headers. A slab belongs to its arena,
+ * never to a thread, so any thread can empty it. The arena lists those that have idle blocks or uncut space.
+ * The caller holds the arena's lock, except for slab_has_block. */
+#ifndef MYMALLOC_SLAB_H
+#define MYMALLOC_SLAB_H
+
+#include "alloc/arena.h"
+#include "alloc/link.h"
+
+/* The granule's last word is the header of the next heap block. */
+#define SLAB_ROOM (GRANULE - BLOCK_HEADER)
+
+/* Gives a list of blocks of `size` bytes, all from one slab, and counts them. Where it has to cut new ones, it cuts
+ * about `fresh_bytes`. NULL if memory is lacking. */
+struct link *slab_refill(struct arena *arena, size_t size, size_t fresh_bytes, size_t *count);
+void slab_free_slow(struct granule *slab, char *start);
+/* As heap_check, for all the arena's slabs. */
+const char *slab_check_all(const struct arena *arena);
+
+INLINE size_t slab_class(size_t size)
+{
+    return (size - 1) / BLOCK_ALIGN;
+}
+
+INLINE char *slab_start(const void *address)
+{
+    return (char *)round_down((uintptr_t)address, GRANULE);
+}
+
+/* Whether the granule is a slab with a block, already cut, that starts at `address`. With magic = 2^32 / size + 1,
+ * block k's offset gives the product k * e modulo 2^32, where e = magic * size - 2^32 is at most the size; any other
+ * offset gives at least the magic. So one comparison with limit = carved * e tests all three. */
+INLINE bool slab_has_block(const struct granule *slab, const void *address)
+{
+    return (uint32_t)((uintptr_t)address % GRANULE) * slab->magic < load_relaxed(&slab->limit);
+}
+
+INLINE void slab_free(struct arena *arena, struct granule *slab, struct link *block)
+{
+    char *start = slab_start(block);
+    link_write(block, slab->idle ? (struct link *)(start + slab->first_idle) : NULL, slab->generation);
+    slab->first_idle = (uint16_t)((char *)block - start);
+    arena->slab_spare += slab->size;
+    slab->idle++;
+    if (unlikely(slab->idle == 1 || slab->idle == slab->carved))
+        slab_free_slow(slab, start);
+}
+
+#endif

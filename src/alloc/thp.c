@@ -1,0 +1,50 @@
+#include "alloc/thp.h"
+
+#include "base/options.h"
+#include "base/os.h"
+
+/* Bytes that an arena or a huge block has before it gets huge pages. The last one is half unused on average, and
+ * that should be a small share. */
+#define THP_MIN (16 * MIB)
+/* A probe that was touched earns huge pages for this many times its size, so few small faults remain... */
+#define THP_CREDIT_FACTOR 16
+/* ...but a program that turns sparse wastes no more than these bytes, or twice the probe. */
+#define THP_CREDIT_MAX (32 * MIB)
+
+/* Whether a program touches its large blocks cannot be seen in huge pages. So some memory is handed out with small
+ * ones, as a probe, and the process's page faults since then tell. Races here only blur an estimate. */
+static _Atomic size_t thp_credit, thp_probe, thp_faults_before_probe;
+
+static bool thp_on_credit(size_t size)
+{
+    size_t credit = load_relaxed(&thp_credit);
+    if (credit < size) {
+        size_t faults = os_page_faults();
+        size_t touched = excess_of(faults, load_relaxed(&thp_faults_before_probe)) * os_page_size;
+        size_t probe = load_relaxed(&thp_probe);
+        if (probe)
+            credit =
+                touched < probe / 4 * 3 ? 0 : max_size(min_size(probe * THP_CREDIT_FACTOR, THP_CREDIT_MAX), 2 * probe);
+        store_relaxed(&thp_faults_before_probe, faults);
+        store_relaxed(&thp_probe, credit < size ? size : 0);
+    }
+    store_relaxed(&thp_credit, credit < size ? credit : credit - size);
+    return credit >= size;
+}
+
+bool thp_suits_heap(size_t size, size_t held, bool dense)
+{
+    if (options.thp != THP_AUTO)
+        return options.thp == THP_ALWAYS;
+    return held >= THP_MIN && (dense || thp_on_credit(size));
+}
+
+void thp_advise_huge_block(void *start, size_t size, enum huge_use use)
+{
+    if (options.thp != THP_AUTO)
+        os_advise_huge(start, size, options.thp == THP_ALWAYS);
+    else if (use == HUGE_ZEROED) /* often a sparse table */
+        os_advise_huge(start, size, false);
+    else if (size >= THP_MIN && (use == HUGE_GROWING || thp_on_credit(size)))
+        os_advise_huge(start, size, true);
+}

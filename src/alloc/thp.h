@@ -1,0 +1,17 @@
+/* Decides which fresh memory gets transparent huge pages. One write makes a whole huge page resident, so they go
+ * only to memory that is expected to be touched all over. Any thread may call, with any lock. */
+#ifndef MYMALLOC_THP_H
+#define MYMALLOC_THP_H
+
+#include "base/base.h"
+
+/* For `size` bytes of untouched regions in an arena that holds `held` bytes. `dense` says that they are being cut
+ * into blocks so small that our own writes touch most pages. */
+bool thp_suits_heap(size_t size, size_t held, bool dense);
+
+enum huge_use { HUGE_PLAIN, HUGE_ZEROED, HUGE_GROWING };
+
+/* Advises a huge block's mapping, always as a whole: mremap refuses one that advice has split. */
+void thp_advise_huge_block(void *start, size_t size, enum huge_use use);
+
+#endif

@@ -1,0 +1,25 @@
+/* Gives each busy thread a cache, and takes it back when the thread ends. */
+#ifndef MYMALLOC_THREAD_H
+#define MYMALLOC_THREAD_H
+
+#include "alloc/cache.h"
+
+/* Never NULL: cache_none, which nothing writes, stands in before the cache is made and after it is gone. */
+extern HIDDEN THREAD_LOCAL struct cache *thread_cache;
+
+/* Until this is called, no thread gets a cache. */
+void thread_init(void);
+struct cache *thread_start(void);
+/* Empties this thread's cache, if it has one. */
+void thread_drain(void);
+
+void thread_freeze(void);
+void thread_thaw(bool in_child);
+
+/* For slow paths: this thread's cache, made now if it is time, or else NULL. The caller holds no lock. */
+INLINE struct cache *thread_own_cache(void)
+{
+    return likely(thread_cache != &cache_none) ? thread_cache : thread_start();
+}
+
+#endif

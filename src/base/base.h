@@ -1,0 +1,79 @@
+/* Words that every layer uses: compiler hints, units and rounding. */
+#ifndef MYMALLOC_BASE_H
+#define MYMALLOC_BASE_H
+
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define likely(condition) __builtin_expect(!!(condition), 1)
+#define unlikely(condition) __builtin_expect(!!(condition), 0)
+#define INLINE static inline __attribute__((always_inline))
+#define NOINLINE __attribute__((noinline))
+#define COLD __attribute__((cold, noinline))
+/* On the declaration of shared data, so that it is reached without the GOT. */
+#define HIDDEN __attribute__((visibility("hidden")))
+/* Any other TLS model may call malloc on first use. */
+#define THREAD_LOCAL __thread __attribute__((tls_model("initial-exec")))
+/* For structs laid over memory that the program uses under other types. */
+#define OVERLAY __attribute__((may_alias))
+
+/* For values that order nothing else: counters, hints, and words that only a lock holder writes. */
+#define load_relaxed(object) atomic_load_explicit(object, memory_order_relaxed)
+#define store_relaxed(object, value) atomic_store_explicit(object, value, memory_order_relaxed)
+#define add_relaxed(object, value) atomic_fetch_add_explicit(object, value, memory_order_relaxed)
+
+#define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
+#define KIB ((size_t)1 << 10)
+#define MIB ((size_t)1 << 20)
+#define CACHE_LINE 64
+
+INLINE size_t min_size(size_t a, size_t b)
+{
+    return a < b ? a : b;
+}
+
+INLINE size_t max_size(size_t a, size_t b)
+{
+    return a > b ? a : b;
+}
+
+/* a - b, but not below zero. */
+INLINE size_t excess_of(size_t a, size_t b)
+{
+    return a > b ? a - b : 0;
+}
+
+/* Keeps a record. Of two that are set at once, the lower may stand. */
+INLINE void raise_relaxed(_Atomic size_t *record, size_t value)
+{
+    if (value > load_relaxed(record))
+        store_relaxed(record, value);
+}
+
+/* `unit` is a power of two. */
+INLINE size_t round_down(size_t value, size_t unit)
+{
+    return value & ~(unit - 1);
+}
+
+INLINE size_t round_up(size_t value, size_t unit)
+{
+    return round_down(value + unit - 1, unit);
+}
+
+/* `value` is not zero. */
+INLINE unsigned log2_floor(size_t value)
+{
+    return 63 ^ (unsigned)__builtin_clzl(value);
+}
+
+/* Numbers sizes in steps of 2^fine at first, then in 2^sub steps for each doubling. */
+INLINE size_t size_rank(size_t size, unsigned fine, unsigned sub)
+{
+    unsigned shift = log2_floor(size | (size_t)1 << (fine + sub)) - sub;
+    return (size >> shift) + ((size_t)(shift - fine) << sub);
+}
+
+#endif

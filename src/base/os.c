@@ -1,0 +1,173 @@
+#include "base/os.h"
+
+#include "base/kernel.h"
+
+#include <errno.h>
+#include <linux/futex.h>
+#include <string.h>
+#include <sys/auxv.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
+#include <time.h>
+
+#ifndef MADV_POPULATE_WRITE
+#define MADV_POPULATE_WRITE 23
+#endif
+
+size_t os_page_size;
+uint64_t os_secret;
+
+/* Lies at the start of a range that munmap refused. */
+struct stuck_range {
+    struct stuck_range *next;
+    size_t size;
+};
+
+static struct stuck_range *_Atomic stuck_ranges;
+
+/* The first call comes before a second thread can exist: our constructor makes it, and pthread_create allocates. */
+void os_init(void)
+{
+    if (os_page_size)
+        return;
+    /* libc makes its stack and pointer guards from these bytes. Folding their product hides both. */
+    uint64_t seed[2];
+    memcpy(seed, (const void *)getauxval(AT_RANDOM), sizeof seed);
+    unsigned __int128 product = (unsigned __int128)(seed[0] | 1) * (seed[1] | 1);
+    os_secret = ((uint64_t)product ^ (uint64_t)(product >> 64)) | (uint64_t)1 << 63 | 1;
+    os_page_size = getauxval(AT_PAGESZ);
+}
+
+static void *os_address(long result)
+{
+    return result < 0 ? NULL : (void *)result;
+}
+
+void *os_map(size_t size)
+{
+    return os_address(kernel_call(SYS_mmap, 0, (long)size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1));
+}
+
+void *os_map_aligned(size_t size, size_t alignment)
+{
+    size_t slack = excess_of(alignment, os_page_size);
+    char *mapping = size + slack < size ? NULL : os_map(size + slack);
+    if (!mapping)
+        return NULL;
+    size_t lead = -(uintptr_t)mapping & (alignment - 1);
+    if (lead)
+        os_unmap(mapping, lead);
+    if (slack > lead)
+        os_unmap(mapping + lead + size, slack - lead);
+    return mapping + lead;
+}
+
+/* munmap fails when it would split a mapping in a process that has all the mappings it may. */
+void os_unmap(void *start, size_t size)
+{
+    if (kernel_call(SYS_munmap, (long)start, (long)size, 0, 0, 0) == 0)
+        return;
+    os_purge(start, size);
+    struct stuck_range *range = start;
+    range->size = size;
+    range->next = load_relaxed(&stuck_ranges);
+    /* Pairs with the exchange in os_retry_unmaps. */
+    while (!atomic_compare_exchange_weak(&stuck_ranges, &range->next, range))
+        continue;
+}
+
+void os_retry_unmaps(void)
+{
+    struct stuck_range *range = load_relaxed(&stuck_ranges) ? atomic_exchange(&stuck_ranges, NULL) : NULL;
+    while (range) {
+        struct stuck_range *next = range->next;
+        os_unmap(range, range->size);
+        range = next;
+    }
+}
+
+void *os_remap(void *start, size_t size, size_t new_size)
+{
+    return os_address(kernel_call(SYS_mremap, (long)start, (long)size, (long)new_size, MREMAP_MAYMOVE, 0));
+}
+
+static bool os_advise(void *start, size_t size, int advice)
+{
+    return kernel_call(SYS_madvise, (long)start, (long)size, advice, 0, 0) == 0;
+}
+
+bool os_purge(void *start, size_t size)
+{
+    /* Some emulators report success and do nothing, so purges are checked until one is seen to work. */
+    static _Atomic bool proven;
+    if (load_relaxed(&proven))
+        return os_advise(start, size, MADV_DONTNEED);
+    volatile char *witness = start;
+    *witness = 1;
+    if (!os_advise(start, size, MADV_DONTNEED) || *witness) {
+        *witness = 0; /* the page may have been known to hold zeros */
+        return false;
+    }
+    store_relaxed(&proven, true);
+    return true;
+}
+
+void os_advise_huge(void *start, size_t size, bool wanted)
+{
+    os_advise(start, size, wanted ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
+}
+
+void os_populate(void *start, size_t size)
+{
+    os_advise(start, size, MADV_POPULATE_WRITE);
+}
+
+uint64_t os_now_ms(void)
+{
+    struct timespec now = {0};
+    kernel_call(SYS_clock_gettime, CLOCK_MONOTONIC, (long)&now, 0, 0, 0);
+    return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
+}
+
+size_t os_page_faults(void)
+{
+    struct rusage usage = {0};
+    kernel_call(SYS_getrusage, RUSAGE_SELF, (long)&usage, 0, 0, 0);
+    return (size_t)usage.ru_minflt;
+}
+
+size_t os_cpu_count(void)
+{
+    uint64_t mask[16] = {0};
+    size_t count = 0;
+    kernel_call(SYS_sched_getaffinity, 0, sizeof mask, (long)mask, 0, 0);
+    for (size_t i = 0; i < COUNT_OF(mask); i++)
+        count += (size_t)__builtin_popcountl(mask[i]);
+    return count;
+}
+
+void os_wait(_Atomic uint32_t *word, uint32_t value, long timeout_ns)
+{
+    struct timespec timeout = {.tv_nsec = timeout_ns};
+    kernel_call(SYS_futex, (long)word, FUTEX_WAIT_PRIVATE, value, timeout_ns ? (long)&timeout : 0, 0);
+}
+
+void os_wake(_Atomic uint32_t *word, int most)
+{
+    kernel_call(SYS_futex, (long)word, FUTEX_WAKE_PRIVATE, most, 0, 0);
+}
+
+bool os_write(int fd, const char *text, size_t length)
+{
+    while (length) {
+        long written = kernel_call(SYS_write, fd, (long)text, (long)length, 0, 0);
+        if (written == -EINTR)
+            continue;
+        if (written <= 0)
+            return false;
+        text += written;
+        length -= (size_t)written;
+    }
+    return true;
+}

@@ -1,0 +1,16 @@
+/* Reads values as people type them: in any case, with blanks or quotes around them. Needs no locale. */
+#ifndef MYMALLOC_PARSE_H
+#define MYMALLOC_PARSE_H
+
+#include "base/base.h"
+
+#define PARSE_YES "1 on yes true enable enabled"
+#define PARSE_NO "0 off no false none disable disabled"
+
+bool parse_is_blank(const char *text);
+/* `words` are in lower case, with a space between them. */
+bool parse_is_one_of(const char *text, const char *words);
+/* "4096", "64M", "64mb", "1.5 GiB": units are powers of 1,024. False leaves *size alone. */
+bool parse_size(const char *text, size_t *size);
+
+#endif

@@ -1,0 +1,13 @@
+/* Messages without malloc or stdio, and the one function that ends the process. */
+#ifndef MYMALLOC_PRINT_H
+#define MYMALLOC_PRINT_H
+
+#include "base/base.h"
+
+/* Writes one line to stderr, after "mymalloc: ". Knows %s, %.*s, %zu and %p. Control characters become '?'. */
+void print_message(const char *format, ...) __attribute__((format(printf, 1, 2)));
+
+/* Names the fault and its address, then aborts. */
+_Noreturn COLD void fatal(const char *fault, const void *address);
+
+#endif

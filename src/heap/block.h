@@ -1,0 +1,107 @@
+/* A block of the boundary-tag heap.
+ *
+ *   in use:  | header | payload ...                   |
+ *   free:    | header | next | prev | ...    | footer |
+ *
+ * A block starts 8 bytes before a multiple of 16 and its size, header included, is a multiple of 16. The header is
+ * | checksum:24 | size:36 | flags:4 |, and the footer repeats the size. Two free blocks never touch. */
+#ifndef MYMALLOC_BLOCK_H
+#define MYMALLOC_BLOCK_H
+
+#include "base/base.h"
+
+#define BLOCK_ALIGN_SHIFT 4
+#define BLOCK_ALIGN ((size_t)1 << BLOCK_ALIGN_SHIFT)
+#define BLOCK_HEADER sizeof(uint64_t)
+#define BLOCK_FOOTER sizeof(size_t)
+#define BLOCK_MIN (sizeof(struct block) + BLOCK_FOOTER)
+#define BLOCK_SIZE_BITS 40
+#define BLOCK_MAX (((size_t)1 << BLOCK_SIZE_BITS) - BLOCK_ALIGN)
+
+#define BLOCK_USED ((uint64_t)1)
+#define BLOCK_PREV_FREE ((uint64_t)2)
+
+struct OVERLAY block {
+    /* Only whoever may change the heap writes it, but a block's owner reads it at any time. */
+    _Atomic uint64_t header;
+    uintptr_t next, prev; /* see bins.h */
+};
+
+_Static_assert(BLOCK_MIN % BLOCK_ALIGN == 0, "the smallest block is a valid size");
+
+/* The size of a block with room for `request` bytes, which is at most PTRDIFF_MAX. */
+INLINE size_t block_size_for(size_t request)
+{
+    return max_size(round_up(request + BLOCK_HEADER, BLOCK_ALIGN), BLOCK_MIN);
+}
+
+INLINE struct block *block_of(const void *payload)
+{
+    return (struct block *)((const char *)payload - BLOCK_HEADER);
+}
+
+INLINE void *block_payload(const struct block *block)
+{
+    return (char *)block + BLOCK_HEADER;
+}
+
+INLINE struct block *block_at(const struct block *block, size_t offset)
+{
+    return (struct block *)((const char *)block + offset);
+}
+
+INLINE uint64_t block_header(const struct block *block)
+{
+    return load_relaxed(&block->header);
+}
+
+INLINE size_t block_size(const struct block *block)
+{
+    return block_header(block) & BLOCK_MAX;
+}
+
+INLINE bool block_is_used(const struct block *block)
+{
+    return block_header(block) & BLOCK_USED;
+}
+
+INLINE struct block *block_after(const struct block *block)
+{
+    return block_at(block, block_size(block));
+}
+
+/* The footer of the block before this one, if that is free. */
+INLINE size_t *block_footer_before(const struct block *block)
+{
+    return (size_t *)block - 1;
+}
+
+/* Covers the address, the size and BLOCK_USED: the other flags change without it. `key` is odd. */
+INLINE uint64_t block_checksum(const struct block *block, uint64_t header, uint64_t key)
+{
+    uint64_t covered = (header & (BLOCK_MAX | BLOCK_USED)) << (64 - BLOCK_SIZE_BITS - 4);
+    return ((uintptr_t)block ^ covered) * key >> BLOCK_SIZE_BITS;
+}
+
+INLINE bool block_header_is_sound(const struct block *block, uint64_t header, uint64_t key)
+{
+    return header >> BLOCK_SIZE_BITS == block_checksum(block, header, key);
+}
+
+INLINE void block_write(struct block *block, size_t size, uint64_t flags, uint64_t key)
+{
+    store_relaxed(&block->header, block_checksum(block, size | flags, key) << BLOCK_SIZE_BITS | size | flags);
+}
+
+INLINE void block_set_prev_free(struct block *block, bool is_free)
+{
+    store_relaxed(&block->header, (block_header(block) & ~BLOCK_PREV_FREE) | (is_free ? BLOCK_PREV_FREE : 0));
+}
+
+/* A header that merging swallows must not pass for a block again. */
+INLINE void block_wipe(struct block *block)
+{
+    store_relaxed(&block->header, 0);
+}
+
+#endif

@@ -1,0 +1,38 @@
+#include "inspect/census.h"
+
+#include "alloc/arenas.h"
+#include "alloc/thread.h"
+
+size_t census_begin(void)
+{
+    thread_drain();
+    return arenas_count();
+}
+
+void census_add_arena(struct census *sum, size_t index)
+{
+    struct arena *arena = arenas_at(index);
+    /* A frozen arena stands still, and the caller may be a fork handler. */
+    bool locked = lock_take(&arena->lock);
+    sum->mapped += pages_mapped(&arena->pages);
+    sum->peak_mapped += arena->peak_mapped;
+    sum->in_use += arena->heap.used - arena->slab_spare;
+    sum->slab_spare += arena->slab_spare;
+    sum->dirty += arena->pages.dirty;
+    sum->free_blocks += arena->heap.bins.blocks;
+    if (locked)
+        lock_release(&arena->lock);
+}
+
+const char *census_check(void)
+{
+    const char *fault = cache_check(thread_cache);
+    for (size_t index = 0; !fault && index < arenas_count(); index++) {
+        struct arena *arena = arenas_at(index);
+        lock_take_patiently(&arena->lock);
+        if (!(fault = arena_check(arena)))
+            fault = slab_check_all(arena);
+        lock_release(&arena->lock);
+    }
+    return fault;
+}

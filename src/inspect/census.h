@@ -1,0 +1,25 @@
+/* Totals and checks over the whole allocator. Each arena is locked in turn, so with other threads at work the totals
+ * are not those of one instant. The caller holds no lock. */
+#ifndef MYMALLOC_CENSUS_H
+#define MYMALLOC_CENSUS_H
+
+#include "base/base.h"
+
+/* In bytes. Blocks in other threads' caches count as in use. */
+struct census {
+    size_t mapped; /* in chunks */
+    size_t peak_mapped;
+    size_t in_use; /* in heap blocks, headers included, and in small blocks */
+    size_t slab_spare;
+    size_t dirty;
+    size_t free_blocks; /* a count, of the heap's */
+};
+
+/* Empties this thread's cache, so that what it has freed counts as free, and gives the number of arenas. */
+size_t census_begin(void);
+/* Adds one arena to `sum`. */
+void census_add_arena(struct census *sum, size_t index);
+/* NULL if every invariant holds, or else the first that does not. */
+const char *census_check(void);
+
+#endif
