@@ -1,0 +1,1 @@
+add_layer_tests(alloc arena slab budget alloc)

@@ -1,0 +1,105 @@
+#include "alloc/alloc.h"
+#include "alloc/process.h"
+#include "inspect/census.h"
+#include "support.h"
+
+#include <pthread.h>
+
+struct slot {
+    pthread_mutex_t mutex;
+    char *block;
+    size_t size;
+    uint64_t tag;
+};
+
+static struct slot slots[3000];
+
+__attribute__((constructor)) static void start(void)
+{
+    process_start();
+}
+
+static size_t bytes_in_use(void)
+{
+    struct census sum = {0};
+    for (size_t index = 0, count = census_begin(); index < count; index++)
+        census_add_arena(&sum, index);
+    return sum.in_use;
+}
+
+static void random_step(uint64_t *seed, struct slot *slot)
+{
+    uint64_t choice = random_next(seed);
+    size_t size = random_size(seed, choice % 512 == 0 ? 22 : choice % 8 == 0 ? 16 : 10);
+    choice >>= 16;
+    require(pattern_holds(slot->block, slot->size, slot->tag));
+    if (slot->block && choice % 3) {
+        alloc_free_fast(slot->block);
+        slot->block = NULL;
+        slot->size = 0;
+        return;
+    }
+    if (slot->block) {
+        slot->block = alloc_resize(slot->block, size);
+        require(slot->block && pattern_holds(slot->block, min_size(size, slot->size), slot->tag));
+    } else if (choice % 4 == 0) {
+        slot->block = alloc_zeroed(size);
+        require(slot->block && all_zero(slot->block, size));
+    } else if (choice % 16 == 1) {
+        size_t alignment = (size_t)1 << random_next(seed) % 18;
+        slot->block = alloc_aligned(size, alignment);
+        require(slot->block && (uintptr_t)slot->block % alignment == 0);
+    } else {
+        slot->block = alloc_fast(size);
+    }
+    slot->size = locate(slot->block).usable;
+    require(slot->size >= size && (uintptr_t)slot->block % 16 == 0);
+    pattern_fill(slot->block, slot->size, slot->tag = choice);
+}
+
+static void *random_steps(void *argument)
+{
+    uint64_t seed = (uintptr_t)argument;
+    for (int step = 0; step < 100000; step++) {
+        struct slot *slot = &slots[random_next(&seed) % COUNT_OF(slots)];
+        pthread_mutex_lock(&slot->mutex);
+        random_step(&seed, slot);
+        pthread_mutex_unlock(&slot->mutex);
+        if (step % 5000 == 0)
+            require(!census_check());
+        if (step % 30000 == 0)
+            alloc_trim();
+    }
+    return NULL;
+}
+
+static void free_all(void)
+{
+    for (struct slot *slot = slots; slot < slots + COUNT_OF(slots); slot++) {
+        assert_true(pattern_holds(slot->block, slot->size, slot->tag));
+        alloc_free_fast(slot->block);
+        slot->block = NULL;
+        slot->size = 0;
+    }
+    assert_null(census_check());
+    /* Only this thread's cache is left. */
+    assert_in_range(bytes_in_use(), 0, sizeof(struct cache) + 256);
+}
+
+TEST(random_operations_agree_with_a_model_and_lose_nothing)
+{
+    for (uintptr_t seed = 1; seed <= 3; seed++) {
+        random_steps((void *)seed);
+        free_all();
+    }
+}
+
+TEST(threads_that_share_their_blocks_agree_with_a_model_and_lose_nothing)
+{
+    pthread_t threads[6];
+    for (uintptr_t i = 0; i < COUNT_OF(threads); i++)
+        assert_int_equal(pthread_create(&threads[i], NULL, random_steps, (void *)(i + 10)), 0);
+    for (size_t i = 0; i < COUNT_OF(threads); i++)
+        pthread_join(threads[i], NULL);
+    free_all();
+}

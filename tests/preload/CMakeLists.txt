@@ -1,0 +1,15 @@
+foreach(name contract reports misuse memory)
+  add_executable(test_preload_${name} test_${name}.c served.c)
+  target_link_libraries(test_preload_${name} test_support)
+  add_preloaded_test(preload.${name} test_preload_${name})
+endforeach()
+
+add_executable(test_preload_new test_new.cc served.c)
+target_link_libraries(test_preload_new test_support)
+add_preloaded_test(preload.new test_preload_new)
+
+# The same programs on glibc show that the contract is glibc's.
+foreach(name contract reports new)
+  add_test(NAME glibc.${name} COMMAND test_preload_${name})
+  set_tests_properties(glibc.${name} PROPERTIES ENVIRONMENT TEST_ON_GLIBC=1)
+endforeach()

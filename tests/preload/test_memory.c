@@ -1,0 +1,96 @@
+/* Each test runs in a child, so that it starts from a small heap. */
+#include "base/base.h"
+#include "support.h"
+
+#include <pthread.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { BLOCKS = 200000 };
+
+static char *blocks[BLOCKS];
+
+static void build_a_peak(void)
+{
+    uint64_t seed = 1;
+    for (size_t i = 0; i < BLOCKS; i++) {
+        size_t size = 16 + random_next(&seed) % 2000;
+        blocks[i] = memset(malloc(size), 1, size);
+    }
+    require(status_bytes("RssAnon") > 190 * MIB);
+}
+
+/* In scattered order, which leaves caches with blocks from all over the heap. */
+static void *drop_the_peak(void *unused)
+{
+    for (size_t i = 0; i < BLOCKS; i++)
+        if (i % 1000)
+            free(blocks[i * 7919 % BLOCKS]);
+    return unused;
+}
+
+static void peak(size_t other_thread)
+{
+    pthread_t thread;
+    build_a_peak();
+    if (other_thread)
+        require(pthread_create(&thread, NULL, drop_the_peak, NULL) == 0 && pthread_join(thread, NULL) == 0);
+    else
+        drop_the_peak(NULL);
+    require(status_bytes("RssAnon") < 20 * MIB);
+}
+
+TEST(memory_is_returned_after_a_peak)
+{
+    assert_child_succeeds(peak, false);
+}
+
+TEST(memory_is_returned_when_another_thread_frees_it)
+{
+    assert_child_succeeds(peak, true);
+}
+
+static void sparse_table(size_t size)
+{
+    size_t before = status_bytes("RssAnon");
+    char *table = calloc(size, 1);
+    for (size_t offset = 0; offset < size; offset += 2 * MIB)
+        table[offset] = 1;
+    require(status_bytes("RssAnon") < before + size / 16);
+    free(table);
+}
+
+static void sparse_table_twice(size_t size)
+{
+    sparse_table(size);
+    sparse_table(size);
+}
+
+TEST(calloc_does_not_touch_fresh_memory)
+{
+    assert_child_succeeds(sparse_table, 1024 * MIB);
+    assert_child_succeeds(sparse_table_twice, 40 * MIB);
+}
+
+static void grow(size_t final_size)
+{
+    char *block = NULL;
+    for (size_t size = 0, next = 1000; next < final_size; size = next, next += next / 16)
+        memset((block = realloc(block, next)) + size, 1, next - size);
+    require(status_bytes("VmHWM") < final_size + final_size / 16);
+    free(block);
+}
+
+TEST(a_growing_block_is_never_resident_twice)
+{
+    assert_child_succeeds(grow, 200 * MIB);
+}
+
+TEST(realloc_works_in_place_where_there_is_room)
+{
+    char *block = malloc(400000);
+    uintptr_t address = (uintptr_t)block;
+    assert_int_equal((uintptr_t)(block = realloc(block, 100000)), address);
+    assert_int_equal((uintptr_t)(block = realloc(block, 300000)), address);
+    free(block);
+}

@@ -1,0 +1,53 @@
+"""The shared object as the loader sees it."""
+import re
+import subprocess
+import sys
+
+STANDARD = """malloc free calloc realloc reallocarray posix_memalign aligned_alloc memalign valloc pvalloc
+malloc_usable_size free_sized free_aligned_sized cfree malloc_trim mallopt mallinfo mallinfo2 malloc_stats malloc_info
+__libc_malloc __libc_free __libc_calloc __libc_realloc __libc_reallocarray __libc_memalign __libc_valloc __libc_pvalloc
+__libc_mallinfo __libc_mallopt""".split()
+
+FREE_A_PEAK = """
+blocks = [b"x" * 100000 for _ in range(1000)]
+del blocks
+print(open("/proc/self/status").read().split("RssAnon:")[1].split()[0])
+"""
+
+
+def output(*command, **options):
+    return subprocess.run(command, check=True, capture_output=True, text=True, **options)
+
+
+def test_it_exports_the_standard_names_and_the_header_and_nothing_else(library, root):
+    declared = set(re.findall(r"\b(mymalloc_\w+)\(", (root / "include/mymalloc.h").read_text()))
+    exported = output("nm", "-D", "--defined-only", "--format=just-symbols", library).stdout.split()
+    assert set(exported) == set(STANDARD) | declared
+
+
+def test_it_loads_nothing_but_libc(library):
+    needed = re.findall(r"\(NEEDED\).*\[(.*)\]", output("readelf", "-d", library).stdout)
+    assert [name for name in needed if not name.startswith("ld-linux")] == ["libc.so.6"]
+
+
+def test_it_reports_the_version_of_the_project(library, root):
+    version = re.search(r"project\(mymalloc VERSION (\S+)", (root / "CMakeLists.txt").read_text())[1]
+    script = "import ctypes; print(ctypes.string_at(ctypes.CFUNCTYPE(ctypes.c_void_p)" \
+             "(('mymalloc_version', ctypes.CDLL(None)))()).decode())"
+    assert output(sys.executable, "-c", script, env={"LD_PRELOAD": library}).stdout.strip() == version
+
+
+def test_a_bad_option_gets_one_line_and_the_program_runs_on(library):
+    done = output("/bin/echo", "fine", env={"LD_PRELOAD": library, "MYMALLOC_THP": "sometimes"})
+    assert done.stdout == "fine\n"
+    assert done.stderr == "mymalloc: ignoring MYMALLOC_THP=sometimes: it accepts auto, always or never\n"
+
+
+def test_retain_decides_how_much_is_kept(library):
+    def kept_mib(retain):
+        environment = {"LD_PRELOAD": library, "MYMALLOC_RETAIN": retain}
+        return int(output(sys.executable, "-c", FREE_A_PEAK, env=environment).stdout) / 1024
+
+    assert kept_mib("0") < 15
+    assert 40 < kept_mib("48 MiB") < 63
+    assert kept_mib("1g") > 95

@@ -1,0 +1,49 @@
+"""scripts/run, in a copy of the project that has never been built and has a space in its path."""
+import os
+import shutil
+import subprocess
+
+import pytest
+
+
+@pytest.fixture(scope="module")
+def checkout(root, tmp_path_factory):
+    copy = tmp_path_factory.mktemp("run") / "my checkout"
+    shutil.copytree(root, copy, ignore=shutil.ignore_patterns(".*", "build*", "results*", "libmymalloc.so"))
+    return copy
+
+
+def run(checkout, *arguments, **options):
+    return subprocess.run([checkout / "scripts/run", *arguments], capture_output=True, text=True, cwd="/", **options)
+
+
+def test_it_builds_and_then_passes_on_arguments_input_output_and_status(checkout):
+    done = run(checkout, "sh", "-c", 'printf "%s|" "$@"; cat; exit 7', "sh", "a b", "", "$HOME", "--help", input="in")
+    assert (done.returncode, done.stdout, done.stderr) == (7, "a b||$HOME|--help|in", "")
+
+
+def test_children_that_change_directory_are_served_and_other_preloads_stay(checkout):
+    done = run(checkout, "sh", "-c", "cd /usr && cat /proc/self/maps", env=os.environ | {"LD_PRELOAD": "libm.so.6"})
+    assert f"{checkout}/build/libmymalloc.so" in done.stdout
+    assert "/libm.so.6" in done.stdout
+
+
+def test_it_leaves_a_link_that_can_be_preloaded(checkout):
+    run(checkout, "true")
+    done = subprocess.run("LD_PRELOAD=./libmymalloc.so cat /proc/self/maps", shell=True, cwd=checkout,
+                          capture_output=True, text=True)
+    assert "libmymalloc.so" in done.stdout
+
+
+def test_a_missing_program_is_named(checkout):
+    done = run(checkout, "no-such-program")
+    assert done.returncode == 127
+    assert "no-such-program" in done.stderr
+
+
+def test_without_apt_it_lists_what_is_missing(checkout, tmp_path):
+    for tool in ("bash", "dirname", "readlink"):
+        (tmp_path / tool).symlink_to(shutil.which(tool))
+    done = run(checkout, "true", env={"PATH": str(tmp_path)})
+    assert (done.returncode, done.stdout) == (125, "")
+    assert "cmake make gcc libc6-dev" in done.stderr
