@@ -1,0 +1,32 @@
+# The programs that scripts/compare runs. None links mymalloc: each meets its allocator through LD_PRELOAD.
+find_package(Threads REQUIRED)
+
+# Without -fno-builtin the compiler removes a malloc and free whose block nobody reads.
+add_compile_options(-O2 -Wall -Wextra -fno-builtin)
+add_compile_definitions(_GNU_SOURCE=)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+
+add_library(bench_harness STATIC harness/harness.c harness/measure.c harness/range.c)
+target_include_directories(bench_harness PUBLIC harness)
+target_link_libraries(bench_harness PUBLIC Threads::Threads)
+
+add_executable(bench_micro
+  micro/main.c micro/single.c micro/classic.c micro/threaded.c micro/latency.c micro/startup.c)
+add_executable(bench_memory memory/main.c memory/release.c memory/overhead.c)
+target_link_libraries(bench_micro PRIVATE bench_harness)
+target_link_libraries(bench_memory PRIVATE bench_harness)
+
+add_executable(bench_launch tools/launch.c)
+add_library(bench_probe MODULE tools/probe.c)
+add_library(bench_empty MODULE tools/empty.c)
+# The probe reads its own PLT slot for malloc, so that slot must exist and be bound at load time.
+target_compile_options(bench_probe PRIVATE -fplt)
+target_link_options(bench_probe PRIVATE -Wl,-z,now)
+target_link_libraries(bench_probe PRIVATE ${CMAKE_DL_LIBS})
+
+add_custom_target(bench)
+foreach(name micro memory launch probe empty)
+  set_target_properties(bench_${name} PROPERTIES OUTPUT_NAME ${name} INTERPROCEDURAL_OPTIMIZATION OFF)
+  add_dependencies(bench bench_${name})
+endforeach()

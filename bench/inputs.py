@@ -1,0 +1,125 @@
+"""Generates the input of a real workload from a fixed seed: inputs.py NAME PATH."""
+
+import functools
+import itertools
+import json
+import random
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any, Callable, Iterator
+
+SEED = 1
+
+
+class Prose:
+    """Made-up words, the common ones far more common than the rest, as in a language."""
+
+    def __init__(self, rng: random.Random, vocabulary: int) -> None:
+        syllables = [consonant + vowel for consonant in "bcdfghklmnprstvz" for vowel in "aeiou"]
+        self.rng = rng
+        self.words = ["".join(rng.choices(syllables, k=rng.randint(2, 5))) for _ in range(vocabulary)]
+        self.weights = list(itertools.accumulate(1 / rank for rank in range(1, vocabulary + 1)))
+
+    def line(self, least: int, most: int) -> str:
+        return " ".join(self.rng.choices(self.words, cum_weights=self.weights, k=self.rng.randint(least, most)))
+
+
+def write_lines(path: Path, lines: Iterator[str]) -> None:
+    with path.open("w", encoding="utf-8") as file:
+        file.writelines(line + "\n" for line in lines)
+
+
+def orders(rng: random.Random, count: int) -> Iterator[dict[str, Any]]:
+    prose = Prose(rng, 20_000)
+    for number in range(count):
+        yield {
+            "id": number,
+            "customer": f"customer-{rng.randrange(count // 5)}",
+            "city": rng.choice(prose.words[:300]),
+            "note": prose.line(2, 25),
+            "items": [{"product": prose.line(1, 1), "quantity": rng.randint(1, 9), "cents": rng.randint(50, 20_000)}
+                      for _ in range(rng.randint(1, 6))],
+        }
+
+
+def orders_json(rng: random.Random, path: Path) -> None:
+    write_lines(path, (json.dumps(order) for order in orders(rng, 30_000)))
+
+
+def orders_xml(rng: random.Random, path: Path) -> None:
+    def element(order: dict[str, Any]) -> str:
+        items = "".join('<item quantity="{quantity}" cents="{cents}">{product}</item>'.format(**item)
+                        for item in order["items"])
+        return '<order id="{id}" city="{city}"><customer>{customer}</customer><note>{note}</note>'.format(**order) \
+            + items + "</order>"
+
+    write_lines(path, itertools.chain(["<orders>"], map(element, orders(rng, 60_000)), ["</orders>"]))
+
+
+def text(rng: random.Random, path: Path) -> None:
+    prose = Prose(rng, 200_000)
+    write_lines(path, (prose.line(4, 16) for _ in range(40_000)))
+
+
+def access_log(rng: random.Random, path: Path, requests: int) -> None:
+    prose = Prose(rng, 50_000)
+    write_lines(path, (
+        f"10.{rng.randrange(2)}.{rng.randrange(256)}.{rng.randrange(128)} {1_700_000_000 + number // 9} "
+        f"/{prose.line(1, 3).replace(' ', '/')} {rng.choice((200, 200, 200, 304, 404))} {rng.randrange(90_000)}"
+        for number in range(requests)))
+
+
+def job_shop(rng: random.Random, path: Path) -> None:
+    """Each job visits every machine in its own order, and a machine does one task at a time."""
+    jobs, machines, deadline = range(14), range(16), 2400
+    length = {(job, machine): rng.randint(10, 99) for job in jobs for machine in machines}
+
+    def before(first: tuple[int, int], second: tuple[int, int]) -> str:
+        return f"(<= (+ t{first[0]}_{first[1]} {length[first]}) t{second[0]}_{second[1]})"
+
+    def lines() -> Iterator[str]:
+        for (job, machine), minutes in length.items():
+            yield f"(declare-const t{job}_{machine} Int) (assert (<= 0 t{job}_{machine} {deadline - minutes}))"
+        for job in jobs:
+            route = rng.sample(machines, len(machines))
+            yield from (f"(assert {before((job, a), (job, b))})" for a, b in zip(route, route[1:]))
+        for machine in machines:
+            for a, b in itertools.combinations(jobs, 2):
+                yield f"(assert (or {before((a, machine), (b, machine))} {before((b, machine), (a, machine))}))"
+        yield "(check-sat)"
+
+    write_lines(path, lines())
+
+
+def repository(rng: random.Random, path: Path) -> None:
+    """A bare git repository in which each commit edits a few files."""
+    prose = Prose(rng, 20_000)
+    files = {f"part{number % 20}/file{number}.txt": [prose.line(4, 12) for _ in range(rng.randint(50, 600))]
+             for number in range(300)}
+    stream = []
+    for commit in range(700):
+        stream.append(f"commit refs/heads/main\ncommitter bench <> {1_700_000_000 + commit} +0000\ndata 5\nedit\n")
+        for name in rng.sample(sorted(files), 4) if commit else files:
+            files[name].insert(rng.randrange(len(files[name])), prose.line(4, 12))
+            content = "\n".join(files[name])
+            stream.append(f"M 100644 inline {name}\ndata {len(content)}\n{content}\n")
+    subprocess.run(["git", "init", "--quiet", "--bare", "--initial-branch=main", str(path)], check=True)
+    subprocess.run(["git", f"--git-dir={path}", "-c", "pack.compression=1", "fast-import", "--quiet"],
+                   input="".join(stream).encode(), check=True)
+
+
+GENERATORS: dict[str, Callable[[random.Random, Path], None]] = {
+    "orders.jsonl": orders_json,
+    "orders.xml": orders_xml,
+    "text.txt": text,
+    "access.log": functools.partial(access_log, requests=150_000),
+    "long-access.log": functools.partial(access_log, requests=340_000),
+    "job-shop.smt2": job_shop,
+    "repository.git": repository,
+}
+
+if __name__ == "__main__":
+    if len(sys.argv) != 3 or sys.argv[1] not in GENERATORS:
+        sys.exit(f"usage: inputs.py NAME PATH, where NAME is one of: {', '.join(GENERATORS)}")
+    GENERATORS[sys.argv[1]](random.Random(SEED), Path(sys.argv[2]))

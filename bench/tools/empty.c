@@ -1,0 +1,2 @@
+// A library that does nothing: what preloading costs before any allocator has run.
+int empty_library;

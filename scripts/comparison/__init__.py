@@ -1,0 +1,1 @@
+"""Compares allocators: plan the runs, measure them, judge the samples, and report."""

@@ -1,0 +1,70 @@
+"""Decides which samples count: a run must end, be served by its allocator, and do what it did on glibc."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from .results import BASELINE, CONTROL, Results, Sample, Workload
+
+LABELS = {"crashed": "crashed", "timed-out": "timed out", "not-served": "not loaded"}
+WRONG_STATUS, WRONG_OUTPUT = "wrong exit status", "wrong output"
+
+
+@dataclass(frozen=True)
+class Failure:
+    label: str
+    detail: str
+
+
+@dataclass
+class Judgement:
+    """An allocator that failed even once has no samples here: its other runs would flatter it."""
+    samples: dict[str, list[Sample]] = field(default_factory=dict)
+    failures: dict[str, Failure] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def judge(results: Results, workload: Workload) -> Judgement:
+    samples = [sample for sample in results.samples if sample.workload == workload.name]
+    reference = [sample for sample in samples if sample.allocator in (BASELINE, CONTROL) and sample.outcome == "exited"]
+    statuses = Counter(sample.exit_status for sample in reference)
+    # A user's command may well end with another status, as grep and diff do; a suite's workload may not.
+    status = statuses.most_common(1)[0][0] if statuses and results.suite is None else 0
+    outputs = {sample.output_sha256 for sample in reference}
+    output = min(outputs) if len(outputs) == 1 and not workload.output_varies else None
+
+    judgement = Judgement()
+    for allocator in results.allocators:
+        own = [sample for sample in samples if sample.allocator == allocator.name]
+        if failure := next(filter(None, (_failure(sample, status, output) for sample in own)), None):
+            judgement.failures[allocator.name] = failure
+        else:
+            judgement.samples[allocator.name] = [sample for sample in own if sample.round is not None]
+
+    if len(statuses) > 1:
+        judgement.failures = {BASELINE: Failure("unsteady", "its exit status varies from run to run: "
+                                                + ", ".join(map(str, statuses)))}
+    if BASELINE in judgement.failures:
+        return Judgement(failures={BASELINE: judgement.failures[BASELINE]})
+    if workload.output_varies or len(outputs) > 1:
+        judgement.notes.append("Its output varies on glibc too, so only its exit status was checked.")
+    if status:
+        judgement.notes.append(f"It exits with status {status} on glibc too: check that it did the work you meant.")
+    unproven = {why for own in judgement.samples.values() for sample in own for why in sample.unproven}
+    judgement.notes += [f"Part of it did not run on the allocator under test: {why}." for why in sorted(unproven)]
+    return judgement
+
+
+def _failure(sample: Sample, status: int | None, output: str | None) -> Failure | None:
+    said = f"; it said: {sample.stderr_tail.splitlines()[-1]}" if sample.stderr_tail else ""
+    if sample.outcome != "exited":
+        return Failure(LABELS[sample.outcome], sample.detail + said)
+    if sample.exit_status != status:
+        return Failure(WRONG_STATUS, f"exited with status {sample.exit_status}, not {status}{said}")
+    if output is not None and sample.output_sha256 != output:
+        return Failure(WRONG_OUTPUT, "its output differs from glibc's, which was the same in every run")
+    return None
+
+
+def blames_an_allocator(results: Results, workload: Workload) -> bool:
+    return any(name != BASELINE and failure.label in (WRONG_STATUS, WRONG_OUTPUT)
+               for name, failure in judge(results, workload).failures.items())
