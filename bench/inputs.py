@@ -72,7 +72,7 @@ def access_log(rng: random.Random, path: Path, requests: int) -> None:
 
 def job_shop(rng: random.Random, path: Path) -> None:
     """Each job visits every machine in its own order, and a machine does one task at a time."""
-    jobs, machines, deadline = range(14), range(16), 2400
+    jobs, machines, deadline = range(15), range(16), 2400
     length = {(job, machine): rng.randint(10, 99) for job in jobs for machine in machines}
 
     def before(first: tuple[int, int], second: tuple[int, int]) -> str:

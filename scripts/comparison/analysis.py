@@ -27,8 +27,9 @@ class Analysis:
                           if any(self.judgements[workload.name].samples.values())
                           or self.judgements[workload.name].failures]
         # Every allocator's mean is over the same workloads, also after an interruption in mid-round.
-        self.averaged = [workload for workload in self.workloads if workload.in_mean
-                         and self.samples(workload.name, BASELINE) and all(self.judgements[workload.name].samples.values())]
+        self.averaged = [workload for workload in self.workloads
+                         if workload.in_mean and self.samples(workload.name, BASELINE)
+                         and all(self.judgements[workload.name].samples.values())]
 
     def samples(self, workload: str, allocator: str) -> list[Sample]:
         return self.judgements[workload].samples.get(allocator, []) if workload in self.judgements else []
@@ -65,7 +66,8 @@ class Analysis:
 
     def mean(self, allocator: str, figure: str, against: str = BASELINE) -> Ratio | None:
         """None if any workload lacks the ratio: a mean over fewer workloads could not stand beside the others."""
-        found = [ratio for workload in self.averaged if (ratio := self.ratio(workload.name, allocator, figure, against))]
+        found = [ratio for workload in self.averaged
+                 if (ratio := self.ratio(workload.name, allocator, figure, against))]
         return ratios.geometric_mean(found) if found and len(found) == len(self.averaged) else None
 
     def derived(self, derived: Derived, allocator: str) -> Ratio | None:

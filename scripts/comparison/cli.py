@@ -27,8 +27,7 @@ def main(arguments: list[str]) -> int:
             return _redraw(chosen)
         suite = _choose_suite(chosen)
         if chosen.list:
-            for each in (*(task.workload for task in suite.tasks), *suite.derived):
-                print(f"{getattr(each, 'name'):20}{getattr(each, 'summary')}")
+            print("\n".join(f"{name:20}{summary}" for name, summary in suites.summaries(suite).items()))
             return 0
         with tempfile.TemporaryDirectory(prefix="compare-") as scratch:
             return _compare(chosen, suite, Path(scratch))

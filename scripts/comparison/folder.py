@@ -43,4 +43,11 @@ def _new_default() -> Path:
 
 
 def write_reports(analysis: Analysis, folder: Path) -> None:
-    pass
+    # Imported late: matplotlib is slow to load, and the terminal has its answer by now.
+    from . import charts, markdown, page
+
+    overview = charts.overview(analysis)
+    for name, text in zip(REPORTS, (markdown.render(analysis), page.render(analysis, overview), overview)):
+        (folder / name).unlink(missing_ok=True)
+        if text:
+            (folder / name).write_text(text, encoding="utf-8")

@@ -7,7 +7,7 @@ import subprocess
 import time
 from pathlib import Path
 
-import psutil
+import psutil  # type: ignore[import]
 
 # Finding descendants reads all of /proc, so it is done less often than reading their memory.
 SEARCH_INTERVAL = 0.25
@@ -35,16 +35,17 @@ class ProcessTree:
         """Leaves the root unreaped, so that its number stays ours until end() has signalled the group."""
         return os.waitid(os.P_PID, self._root.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT) is not None
 
-    def resident_bytes(self) -> int:
-        """Of the root's descendants, together."""
+    def usage(self) -> tuple[int, float]:
+        """Resident bytes and CPU seconds of the root's descendants, together."""
         if self.age() >= self._next_search:
             self._next_search = self.age() + min(SEARCH_INTERVAL, 2 * self.age())
             self._search()
-        total = 0
+        resident, cpu = 0, 0.0
         for process in self._descendants:
             with contextlib.suppress(psutil.Error):
-                total += process.memory_info().rss
-        return total
+                resident += process.memory_info().rss
+                cpu += sum(process.cpu_times()[:4])  # its own, and that of the children it has waited for
+        return resident, cpu
 
     def _search(self) -> None:
         self._descendants = psutil.Process(self._root.pid).children(recursive=True)

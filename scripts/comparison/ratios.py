@@ -4,7 +4,7 @@ import math
 import statistics
 from dataclasses import dataclass
 
-from scipy.special import stdtrit
+from scipy.special import stdtrit  # type: ignore[import]
 
 CONFIDENCE = 0.95
 
@@ -34,7 +34,7 @@ class Ratio:
 
 def of_pairs(pairs: list[tuple[float, float]]) -> Ratio | None:
     """Student's interval for the geometric mean of first over second."""
-    if not pairs or min(map(min, pairs)) <= 0:
+    if not pairs or any(min(pair) <= 0 for pair in pairs):
         return None
     logs = [math.log(first / second) for first, second in pairs]
     variance = statistics.variance(logs) / len(logs) if len(logs) > 1 else 0.0

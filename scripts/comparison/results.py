@@ -142,6 +142,6 @@ def _decode(kind: Any, value: Any, where: str) -> Any:
         return {key: _decode(arguments[1], item, f"{where}.{key}") for key, item in value.items()}
     if kind is float and type(value) in (int, float) and 0 <= value < math.inf:
         return float(value)
-    if (origin is Literal and value in arguments) or (kind is not float and type(value) is kind):
+    if (origin is Literal and value in arguments) or (kind in (str, int, bool) and isinstance(value, kind)):
         return value
     raise ValueError(f"{where} cannot be {json.dumps(value)[:40]}")

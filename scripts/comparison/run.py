@@ -65,8 +65,10 @@ class Run:
 
     def watch(self, time_scale: float) -> None:
         """Records the memory now, and stops a run that has gone wrong. Runs that share a core get more time."""
-        if resident := self.tree.resident_bytes():
-            self._trace.append([round(self.tree.age(), 3), round(resident / MIB, 2)])
+        resident, cpu = self.tree.usage()
+        if resident:
+            elapsed = cpu if self._task.workload.method == "duet" else self.tree.age()
+            self._trace.append([round(elapsed, 3), round(resident / MIB, 2)])
         if self._timeout and self.tree.age() > self._timeout * time_scale:
             self._stopped = "timed-out", f"timed out after {self._timeout:g} s"
         elif sum((self._folder / name).stat().st_size for name in ("stdout", "stderr")) > OUTPUT_LIMIT:

@@ -7,7 +7,7 @@ import signal
 from pathlib import Path
 from typing import Callable
 
-import psutil
+import psutil  # type: ignore[import]
 
 from . import judge
 from .results import BASELINE, Allocator, Results, Sample

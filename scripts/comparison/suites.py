@@ -100,6 +100,11 @@ def _task(section: configparser.SectionProxy, means: bool) -> Task:
     )
 
 
+def summaries(suite: Suite) -> dict[str, str]:
+    return ({task.workload.name: task.workload.summary for task in suite.tasks}
+            | {derived.name: derived.summary for derived in suite.derived})
+
+
 def select(suite: Suite, only: str) -> None:
     """Keeps the named workloads. A derived figure's name stands for the two workloads that it needs."""
     known = {task.workload.name: [task.workload.name] for task in suite.tasks}

@@ -23,7 +23,7 @@ class Entry:
     tone: Tone = "plain"
 
     def __str__(self) -> str:
-        return " ".join(filter(None, (self.figure, self.ratio, self.interval and f"[{self.interval}]")))
+        return " ".join(filter(None, (self.figure, self.ratio, self.interval and f"({self.interval})")))
 
 
 @dataclass
@@ -31,6 +31,7 @@ class Table:
     title: str
     columns: list[str]
     rows: list[tuple[str, list[Entry]]] = field(default_factory=list)
+    secondary: bool = False  # the page shows it folded
 
 
 def legend(analysis: Analysis) -> str:
@@ -76,12 +77,13 @@ def _command_table(analysis: Analysis) -> Table:
 
 def _figure_table(analysis: Analysis, figure: str) -> Table:
     table = Table(wording.figure_title(figure), analysis.allocators)
+    table.secondary = figure not in (analysis.results.time_figure, "peak-rss")
     for workload in analysis.workloads:
         row = _row(analysis, workload.name, figure)
         if any(entry != Entry("-") for entry in row):
             table.rows.append((workload.name + ("*" if analysis.averaged and not workload.in_mean else ""), row))
     if any(name.endswith("*") for name, _ in table.rows):
-        table.title += " (* is not in the mean)"
+        table.title += " (* not in the mean)"
     if len(analysis.averaged) > 1:
         table.rows.append(("geometric mean", [
             Entry("1") if allocator == BASELINE else _ratio_entry("", analysis.mean(allocator, figure))

@@ -20,20 +20,24 @@ def notes(analysis: Analysis) -> list[str]:
 
 
 def sentences(analysis: Analysis) -> list[str]:
-    lines = _failures(analysis)
+    return failures(analysis) + findings(analysis)
+
+
+def findings(analysis: Analysis) -> list[str]:
+    lines: list[str] = []
     rivals = [name for name in analysis.allocators if name not in (BASELINE, CONTROL)]
     if analysis.averaged:
         time = analysis.results.time_figure
-        lines += _control(analysis, time)
-        lines += filter(None, (_against_glibc(analysis, name, time) for name in rivals))
         lines += filter(None, (_winner(analysis, rivals, time, "Fastest"),
                                _winner(analysis, rivals, "peak-rss", "Leanest")))
+        lines += filter(None, (_against_glibc(analysis, name, time) for name in rivals))
+        lines += _control(analysis, time)
     elif rivals:
         lines += _tally(analysis, rivals)
     return lines or ["Nothing was compared."]
 
 
-def _failures(analysis: Analysis) -> list[str]:
+def failures(analysis: Analysis) -> list[str]:
     lines = []
     for workload in analysis.workloads:
         subject = "the command" if analysis.results.suite is None else workload.name
@@ -49,7 +53,7 @@ def _control(analysis: Analysis, figure: str) -> list[str]:
     ratio = analysis.mean(CONTROL, figure)
     if ratio is None:
         return []
-    line = (f"Control: glibc against itself gave {wording.number(ratio.value)} [{wording.interval(ratio)}] "
+    line = (f"Control: glibc against itself gave {wording.number(ratio.value)} ({wording.interval(ratio)}) "
             f"in {wording.figure_name(figure)}.")
     if abs(ratio.value - 1) > NOISY_CONTROL:
         line += " Distrust differences of that size; more --runs narrow it."
@@ -58,9 +62,12 @@ def _control(analysis: Analysis, figure: str) -> list[str]:
 
 def _difference(ratio: Ratio, figure: str) -> str:
     name = wording.figure_name(figure)
-    if not ratio.is_clear:
+    if ratio.interval and not ratio.is_clear:
         return f"no clear difference in {name}"
-    return f"{abs(ratio.value - 1):.1%} {'less' if ratio.value < 1 else 'more'} {name}"
+    amount = f"{abs(ratio.value - 1):.1%} {'less' if ratio.value < 1 else 'more'}"
+    if ratio.value >= 2:
+        amount = f"{ratio.value:.1f} times the"
+    return f"{amount} {name}" + ("" if ratio.interval else " (one run)")
 
 
 def _against_glibc(analysis: Analysis, allocator: str, time: str) -> str:
@@ -77,9 +84,9 @@ def _winner(analysis: Analysis, rivals: list[str], figure: str, title: str) -> s
     if len(leads) < len(rest) or any(ratio.interval is None for ratio in leads.values()):
         return f"{title}: one run cannot tell; {best} was ahead. Use --runs 3 or more."
     if level := [name for name, ratio in leads.items() if not (ratio.is_clear and ratio.value < 1)]:
-        return f"{title}: no clear difference between {best} and {', '.join(level)}."
+        return f"{title}: no clear difference between {', '.join([best, *level[:-1]])} and {level[-1]}."
     lead = leads[rest[0]]
-    return (f"{title}: {best}, at {wording.number(lead.value)} [{wording.interval(lead)}] of the "
+    return (f"{title}: {best}, at {wording.number(lead.value)} ({wording.interval(lead)}) of the "
             f"{wording.figure_name(figure)} of the next, {rest[0]}.")
 
 
@@ -89,9 +96,15 @@ def _tally(analysis: Analysis, rivals: list[str]) -> list[str]:
                for figure in analysis.own_figures(workload) or [analysis.results.time_figure]]
     lines = []
     for name in rivals:
-        tally = Counter("unclear" if not ratio.is_clear else "lower" if ratio.value < 1 else "higher"
-                        for workload, figure in figures if (ratio := analysis.ratio(workload, name, figure, BASELINE)))
+        tally = Counter(_outcome(ratio) for workload, figure in figures
+                        if (ratio := analysis.ratio(workload, name, figure, BASELINE)))
         if tally:
-            lines.append(f"{name} against glibc: better on {tally['lower']} of {tally.total()} figures, worse on "
-                         f"{tally['higher']}, no clear difference on {tally['unclear']}.")
+            counts = ", ".join(f"{outcome} on {count}" for outcome, count in sorted(tally.items()))
+            lines.append(f"{name} against glibc, figure by figure: {counts}.")
     return lines
+
+
+def _outcome(ratio: Ratio) -> str:
+    if ratio.interval is None:
+        return "too few runs to tell"
+    return "no clear difference" if not ratio.is_clear else "better" if ratio.value < 1 else "worse"
