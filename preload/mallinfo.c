@@ -1,7 +1,7 @@
 /* glibc's calls for reporting and tuning, in its formats and with our figures. No lock is held while printing. */
+#include "alias.h"
 #include "alloc/alloc.h"
 #include "alloc/huge.h"
-#include "export.h"
 #include "inspect/census.h"
 
 #include <errno.h>

@@ -1,6 +1,6 @@
 /* The calls that allocate and free, with glibc 2.36's rules for their arguments. */
+#include "alias.h"
 #include "alloc/alloc.h"
-#include "export.h"
 
 #include <errno.h>
 #include <malloc.h>

@@ -2,7 +2,6 @@
 #include "mymalloc.h"
 
 #include "base/print.h"
-#include "export.h"
 #include "inspect/census.h"
 
 EXPORT const char *mymalloc_version(void)
@@ -12,8 +11,5 @@ EXPORT const char *mymalloc_version(void)
 
 EXPORT int mymalloc_check(void)
 {
-    const char *fault = census_check();
-    if (fault)
-        print_message("check failed: %s", fault);
-    return fault != NULL;
+    return print_check_result(census_check());
 }

@@ -12,7 +12,7 @@
 
 INLINE void *alloc_from_arena(struct arena *arena, size_t size, size_t alignment, struct range *zeros)
 {
-    struct block *block = arena_alloc(arena, block_size_for(size), alignment, zeros);
+    struct block *block = arena_alloc(arena, heap_size_for(&arena->heap, size), alignment, zeros);
     arenas_leave(arena);
     return block ? block_payload(block) : NULL;
 }
@@ -100,7 +100,7 @@ void *alloc_aligned(size_t size, size_t alignment)
     if (alignment <= BLOCK_ALIGN)
         return alloc_fast(size);
     /* Slabs are aligned, so their blocks are aligned to any power of two that divides their size. */
-    if (size <= SMALL_MAX && alignment <= SMALL_MAX) {
+    if (max_size(size, alignment) <= thread_cache->small_max) {
         void *pointer = alloc_fast(round_up(max_size(size, 1), alignment));
         if ((uintptr_t)pointer % alignment == 0)
             return pointer;
@@ -155,9 +155,9 @@ INLINE void *alloc_resize_without_copy(void *pointer, struct place place, size_t
     if (size <= place.usable && place.usable - size < BLOCK_MIN)
         return pointer;
     /* Small sizes are quicker in slabs, and would leave crumbs here. */
-    if (size <= SMALL_MAX || !lock_take(&place.arena->lock))
+    if (size <= thread_cache->small_max || !lock_take(&place.arena->lock))
         return NULL;
-    bool resized = arena_resize(place.arena, block_of(pointer), block_size_for(size));
+    bool resized = arena_resize(place.arena, block_of(pointer), heap_size_for(&place.arena->heap, size));
     arenas_leave(place.arena);
     return resized ? pointer : NULL;
 }

@@ -15,7 +15,7 @@
 
 void arena_init(struct arena *arena)
 {
-    heap_init(&arena->heap, arena->heads, BINS_MAX, os_secret);
+    heap_init(&arena->heap, options.policy, arena->heads, BINS_MAX, os_secret);
 }
 
 /* The pages of a free block that the heap does not use. */
@@ -56,7 +56,7 @@ static struct block *arena_map_chunk(struct arena *arena, size_t body, bool dens
 
 static NOINLINE struct block *arena_grow(struct arena *arena, size_t size, size_t alignment)
 {
-    size_t need = round_up(size + alignment + BLOCK_MIN + CHUNK_OVERHEAD, os_page_size);
+    size_t need = round_up(chunk_size_for(size, alignment), os_page_size);
     size_t roomy = max_size(need, min_size(need, CHUNK_BLOCKS_MAX / CHUNK_BLOCKS) * CHUNK_BLOCKS);
     size_t body = round_up(max_size(roomy, arena->heap.size / CHUNK_GROWTH_DIVISOR), REGION);
     if (!arena->heap.size && roomy <= CHUNK_FIRST)
@@ -73,7 +73,7 @@ struct block *arena_alloc(struct arena *arena, size_t size, size_t alignment, st
     struct block *found = heap_find(&arena->heap, size, alignment);
     if (unlikely(!found) && !(found = arena_grow(arena, size, alignment)))
         return NULL;
-    size_t lead = heap_lead(found, alignment);
+    size_t lead = heap_lead(&arena->heap, found, alignment);
     if (block_size(found) > PAGE_UNIT) {
         struct range range = arena_overlap(arena_around(block_at(found, lead), size), arena_inside(found));
         if (zeros)

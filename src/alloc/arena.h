@@ -22,6 +22,7 @@ struct arena {
         _Atomic size_t dirty;
     } reported;
     size_t peak_mapped;
+    size_t unchecked; /* calls since the last check, in a build with MYMALLOC_CHECKS */
     /* See slab.h. */
     char *slabs[SMALL_CLASSES];
     size_t slab_spare; /* bytes in slabs that no thread has */

@@ -1,6 +1,7 @@
 #include "alloc/arenas.h"
 
 #include "alloc/budget.h"
+#include "alloc/slab.h"
 #include "base/os.h"
 
 /* More arenas than cores, since a thread may be preempted in one; not many more, since each strands some memory. */
@@ -14,7 +15,7 @@ static THREAD_LOCAL unsigned arenas_collisions;
 
 static struct {
     struct lock lock; /* guards growth and `turn` */
-    size_t turn, most;
+    size_t first, turn, most;
     _Atomic size_t count; /* its release store publishes a new arena */
     struct arena all[ARENAS_MAX];
 } arenas;
@@ -29,17 +30,24 @@ struct arena *arenas_at(size_t index)
     return &arenas.all[index];
 }
 
+void arenas_start_afresh(void)
+{
+    arenas.first = min_size(arenas_count(), ARENAS_MAX - 1);
+    arenas.turn = arenas.most = 0;
+    arenas_mine = NULL;
+}
+
 /* Deals the arenas out in turn, making each when its first turn comes. NULL during a fork. */
 static struct arena *arenas_deal(bool first)
 {
-    if (first && arenas_count())
-        return arenas_at(0);
+    if (first && arenas_count() > arenas.first)
+        return arenas_at(arenas.first);
     if (!lock_take(&arenas.lock))
         return NULL;
     os_init();
     if (!first && !arenas.most)
-        arenas.most = min_size(max_size(os_cpu_count(), 2) * ARENAS_PER_CPU, ARENAS_MAX);
-    size_t index = first ? 0 : ++arenas.turn % arenas.most;
+        arenas.most = min_size(max_size(os_cpu_count(), 2) * ARENAS_PER_CPU, ARENAS_MAX - arenas.first);
+    size_t index = arenas.first + (first ? 0 : ++arenas.turn % arenas.most);
     if (index == arenas_count()) {
         arena_init(arenas_at(index));
         atomic_store_explicit(&arenas.count, index + 1, memory_order_release);
@@ -79,6 +87,17 @@ NOINLINE void arenas_leave_slow(struct arena *arena)
     size_t moved = arenas_report(arena);
     lock_release(&arena->lock);
     arenas_meet_budget(moved);
+}
+
+void arenas_check_now_and_then(struct arena *arena)
+{
+    /* The interval grows with the heap, so that the cost for each call does not. */
+    if (++arena->unchecked < arena->heap.size / (16 * KIB))
+        return;
+    arena->unchecked = 0;
+    const char *fault = slab_check_arena(arena);
+    if (fault)
+        fatal(fault, arena);
 }
 
 static struct arena *arenas_dirtiest(void)

@@ -5,6 +5,11 @@
 
 #include "alloc/arena.h"
 
+/* Define it as 1 for a slow build that checks whole arenas as it runs. */
+#ifndef MYMALLOC_CHECKS
+#define MYMALLOC_CHECKS 0
+#endif
+
 /* Bytes by which an arena's pages may drift before it reports to the budget, which all threads share. */
 #define ARENAS_REPORT_STEP (256 * KIB)
 
@@ -15,8 +20,12 @@ extern HIDDEN THREAD_LOCAL struct arena *arenas_mine;
 size_t arenas_count(void);
 struct arena *arenas_at(size_t index);
 
+/* Leaves the arenas made so far, which did not know the policy, to their blocks. Before other threads allocate. */
+void arenas_start_afresh(void);
+
 struct arena *arenas_enter_slow(void);
 void arenas_leave_slow(struct arena *arena);
+void arenas_check_now_and_then(struct arena *arena);
 
 /* Purges while the budget is exceeded, with work in proportion to `moved`, the bytes that the calling operation has
  * allocated or freed. The caller holds no lock. */
@@ -40,6 +49,8 @@ INLINE struct arena *arenas_enter(void)
 /* Unlocks an arena, however it was locked, and settles with the budget. */
 INLINE void arenas_leave(struct arena *arena)
 {
+    if (MYMALLOC_CHECKS)
+        arenas_check_now_and_then(arena);
     size_t dirty_drift = arena->pages.dirty - load_relaxed(&arena->reported.dirty) + ARENAS_REPORT_STEP;
     if (unlikely(dirty_drift > 2 * ARENAS_REPORT_STEP ||
                  arena->pages.fresh - arena->reported.fresh > ARENAS_REPORT_STEP))

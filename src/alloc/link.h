@@ -8,7 +8,7 @@
 #define MYMALLOC_LINK_H
 
 #include "base/os.h"
-#include "base/print.h"
+#include "heap/block.h"
 
 struct OVERLAY link {
     struct link *next;
@@ -40,7 +40,7 @@ INLINE bool link_is_listed(const struct link *link, uint16_t generation)
 INLINE struct link *link_follow(const struct link *link)
 {
     if (unlikely(!link_is_sealed(link)))
-        fatal("free-list link overwritten", link);
+        fatal(FAULT_LINK, link);
     return link->next;
 }
 

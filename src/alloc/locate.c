@@ -1,9 +1,5 @@
 #include "alloc/locate.h"
 
-#define FAULT_DOUBLE_FREE "double free"
-#define FAULT_INTERIOR "invalid pointer, inside a block,"
-#define FAULT_FOREIGN "invalid pointer, never allocated,"
-
 static const char *locate_fault_in_chunk(struct arena *arena, const struct granule *slab, const void *pointer)
 {
     if (load_relaxed(&slab->limit)) {
@@ -11,13 +7,7 @@ static const char *locate_fault_in_chunk(struct arena *arena, const struct granu
             return FAULT_DOUBLE_FREE;
         return (uintptr_t)pointer % GRANULE < (size_t)slab->carved * slab->size ? FAULT_INTERIOR : FAULT_FOREIGN;
     }
-    const struct block *block = heap_block_around(&arena->heap, pointer);
-    if (!block)
-        return FAULT_FOREIGN;
-    if (!heap_header_is_sound(&arena->heap, block))
-        return block_payload(block) == pointer ? "block header overwritten" : "block header overwritten before the one";
-    bool is_free = !block_is_used(block) || block_payload(block) == pointer;
-    return is_free && (uintptr_t)pointer % BLOCK_ALIGN == 0 ? FAULT_DOUBLE_FREE : FAULT_INTERIOR;
+    return heap_fault_at(&arena->heap, pointer);
 }
 
 /* Only the start of a huge block is on record, so this looks backwards for one. */

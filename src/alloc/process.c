@@ -32,6 +32,9 @@ static void process_after_fork_in_child(void)
 void process_start(void)
 {
     os_init();
-    thread_init();
+    if (options.policy == POLICY_SEGREGATED)
+        thread_init();
+    else
+        arenas_start_afresh();
     pthread_atfork(process_before_fork, process_after_fork_in_parent, process_after_fork_in_child);
 }

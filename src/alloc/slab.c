@@ -107,8 +107,11 @@ static const char *slab_check(const struct granule *slab, char *start)
     return link ? "a slab's free list is too long" : NULL;
 }
 
-const char *slab_check_all(const struct arena *arena)
+const char *slab_check_arena(const struct arena *arena)
 {
+    const char *fault = arena_check(arena);
+    if (fault)
+        return fault;
     size_t spare = 0;
     for (struct chunk *chunk = arena->heap.chunks; chunk; chunk = chunk->next) {
         for (struct block *block = chunk_first(chunk); block_size(block); block = block_after(block)) {
@@ -116,8 +119,8 @@ const char *slab_check_all(const struct arena *arena)
             const struct granule *slab = pagemap_granule(start);
             if (!load_relaxed(&slab->limit))
                 continue;
-            const char *fault = start == slab_start(start) && block_is_used(block) ? slab_check(slab, start)
-                                                                                   : "a heap block lies in a slab";
+            fault = start == slab_start(start) && block_is_used(block) ? slab_check(slab, start)
+                                                                       : "a heap block lies in a slab";
             if (fault)
                 return fault;
             spare += GRANULE - (size_t)(slab->carved - slab->idle) * slab->size;

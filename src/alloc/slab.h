@@ -14,8 +14,8 @@
  * about `fresh_bytes`. NULL if memory is lacking. */
 struct link *slab_refill(struct arena *arena, size_t size, size_t fresh_bytes, size_t *count);
 void slab_free_slow(struct granule *slab, char *start);
-/* As heap_check, for all the arena's slabs. */
-const char *slab_check_all(const struct arena *arena);
+/* As arena_check, with the slabs too. */
+const char *slab_check_arena(const struct arena *arena);
 
 INLINE size_t slab_class(size_t size)
 {

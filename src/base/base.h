@@ -12,6 +12,8 @@
 #define INLINE static inline __attribute__((always_inline))
 #define NOINLINE __attribute__((noinline))
 #define COLD __attribute__((cold, noinline))
+/* On the definition of a public function; preload/exports.map lists the same names. */
+#define EXPORT __attribute__((visibility("default")))
 /* On the declaration of shared data, so that it is reached without the GOT. */
 #define HIDDEN __attribute__((visibility("hidden")))
 /* Any other TLS model may call malloc on first use. */

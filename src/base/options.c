@@ -36,10 +36,24 @@ static bool option_set_retain(struct options *into, const char *value)
     return true;
 }
 
+static bool option_set_policy(struct options *into, const char *value)
+{
+    static const char names[][40] = {"segregated auto default", "best best-fit best_fit bestfit",
+                                     "first first-fit first_fit firstfit", "bump"};
+    for (enum policy policy = POLICY_SEGREGATED; policy <= POLICY_BUMP; policy++) {
+        if (parse_is_one_of(value, names[policy])) {
+            into->policy = policy;
+            return true;
+        }
+    }
+    return false;
+}
+
 /* X(name, what it accepts, setter) */
-#define OPTIONS(X)                                    \
-    X("THP", "auto, always or never", option_set_thp) \
-    X("RETAIN", "a size such as 0, 512K or 64M, or auto", option_set_retain)
+#define OPTIONS(X)                                                           \
+    X("THP", "auto, always or never", option_set_thp)                        \
+    X("RETAIN", "a size such as 0, 512K or 64M, or auto", option_set_retain) \
+    X("POLICY", "segregated, best, first or bump", option_set_policy)
 
 #define OPTION_NAME(name, accepted, set) " " OPTION_PREFIX name
 #define OPTION_ROW(name, accepted, set) {OPTION_PREFIX name, accepted, set},

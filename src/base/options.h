@@ -6,9 +6,12 @@
 
 enum thp_mode { THP_AUTO, THP_ALWAYS, THP_NEVER };
 
+enum policy { POLICY_SEGREGATED, POLICY_BEST, POLICY_FIRST, POLICY_BUMP };
+
 /* All zeros are the defaults. */
 struct options {
     enum thp_mode thp;
+    enum policy policy;
     bool retain_is_fixed;
     size_t retain; /* bytes */
 };

@@ -57,6 +57,13 @@ void print_message(const char *format, ...)
     os_write(STDERR_FILENO, line.text, line.length);
 }
 
+int print_check_result(const char *fault)
+{
+    if (fault)
+        print_message("check failed: %s", fault);
+    return fault != NULL;
+}
+
 void fatal(const char *fault, const void *address)
 {
     print_message("%s at %p", fault, address);

@@ -3,7 +3,6 @@
 #ifndef MYMALLOC_BINS_H
 #define MYMALLOC_BINS_H
 
-#include "base/print.h"
 #include "heap/block.h"
 
 /* 32 bins for each doubling: exact below 1 KiB, and a fit within 3% of the best above. */
@@ -12,61 +11,33 @@
 #define BINS_MAX 704
 
 struct bins {
-    uint64_t key; /* links are stored XORed with it */
+    uint64_t key;
     struct block **heads;
     size_t last;
-    size_t blocks;                  /* in all the lists */
     uint64_t filled_words;          /* a bit for each word of `filled` that is not zero */
     uint64_t filled[BINS_MAX / 64]; /* a bit for each bin that is not empty */
 };
 
-/* `heads` has `count` entries, at most BINS_MAX, all NULL. */
-void bins_init(struct bins *bins, struct block **heads, size_t count, uint64_t key);
-/* A block with room for `size` bytes at bins_lead(block, alignment), or NULL. It stays listed. */
+/* A block with room for `size` bytes at its block_lead, or NULL. It stays listed. */
 struct block *bins_find_aligned(const struct bins *bins, size_t size, size_t alignment);
 struct block *bins_find_in_last(const struct bins *bins, size_t size);
-
-/* Bytes from `block` to the first place in it where a payload is aligned and what is skipped can be a block. */
-INLINE size_t bins_lead(const struct block *block, size_t alignment)
-{
-    size_t lead = -(uintptr_t)block_payload(block) & (alignment - 1);
-    return lead && lead < BLOCK_MIN ? lead + alignment : lead;
-}
+/* As heap_check. Counts the listed blocks off `unlisted`. */
+const char *bins_check(const struct bins *bins, size_t *unlisted);
 
 INLINE size_t bins_index(const struct bins *bins, size_t size)
 {
     return min_size(size_rank(size, BLOCK_ALIGN_SHIFT, BINS_SUB_SHIFT), bins->last);
 }
 
-INLINE uintptr_t bins_link(const struct bins *bins, const struct block *block)
-{
-    return (uintptr_t)block ^ bins->key;
-}
-
-/* Whether a link may be followed: overwritten, it all but never decodes to NULL or to a block's kind of address. */
-INLINE bool bins_link_is_plausible(const struct bins *bins, uintptr_t link)
-{
-    uintptr_t address = link ^ bins->key;
-    return ((address & (~(uintptr_t)0 << 48 | (BLOCK_ALIGN - 1))) == BLOCK_HEADER) | !address;
-}
-
-INLINE struct block *bins_follow(const struct bins *bins, const struct block *from, uintptr_t link)
-{
-    if (unlikely(!bins_link_is_plausible(bins, link)))
-        fatal("free-list link overwritten", block_payload(from));
-    return (struct block *)(link ^ bins->key);
-}
-
 INLINE void bins_insert(struct bins *bins, struct block *block, size_t size)
 {
     size_t index = bins_index(bins, size);
     struct block *head = bins->heads[index];
-    block->next = bins_link(bins, head);
-    block->prev = bins_link(bins, NULL);
+    block->next = block_link(head, bins->key);
+    block->prev = block_link(NULL, bins->key);
     if (head)
-        head->prev = bins_link(bins, block);
+        head->prev = block_link(block, bins->key);
     bins->heads[index] = block;
-    bins->blocks++;
     bins->filled[index / 64] |= (uint64_t)1 << index % 64;
     bins->filled_words |= (uint64_t)1 << index / 64;
 }
@@ -74,12 +45,11 @@ INLINE void bins_insert(struct bins *bins, struct block *block, size_t size)
 INLINE void bins_remove(struct bins *bins, struct block *block, size_t size)
 {
     size_t index = bins_index(bins, size);
-    struct block *next = bins_follow(bins, block, block->next);
-    struct block *prev = bins_follow(bins, block, block->prev);
-    uintptr_t link = bins_link(bins, block);
+    struct block *next = block_follow(block, block->next, bins->key);
+    struct block *prev = block_follow(block, block->prev, bins->key);
+    uintptr_t link = block_link(block, bins->key);
     if (unlikely((next && next->prev != link) || (prev ? prev->next != link : bins->heads[index] != block)))
-        fatal("free-list link overwritten", block_payload(block));
-    bins->blocks--;
+        fatal(FAULT_LINK, block_payload(block));
     if (next)
         next->prev = block->prev;
     if (prev) {

@@ -8,7 +8,7 @@
 #ifndef MYMALLOC_BLOCK_H
 #define MYMALLOC_BLOCK_H
 
-#include "base/base.h"
+#include "base/print.h"
 
 #define BLOCK_ALIGN_SHIFT 4
 #define BLOCK_ALIGN ((size_t)1 << BLOCK_ALIGN_SHIFT)
@@ -20,11 +20,19 @@
 
 #define BLOCK_USED ((uint64_t)1)
 #define BLOCK_PREV_FREE ((uint64_t)2)
+#define BLOCK_MARKED ((uint64_t)4) /* only during marking */
+
+/* The names of misuse. `fatal` adds " at ADDRESS". */
+#define FAULT_DOUBLE_FREE "double free"
+#define FAULT_INTERIOR "invalid pointer, inside a block,"
+#define FAULT_FOREIGN "invalid pointer, never allocated,"
+#define FAULT_HEADER "block header overwritten"
+#define FAULT_LINK "free-list link overwritten"
 
 struct OVERLAY block {
     /* Only whoever may change the heap writes it, but a block's owner reads it at any time. */
     _Atomic uint64_t header;
-    uintptr_t next, prev; /* see bins.h */
+    uintptr_t next, prev; /* see block_link */
 };
 
 _Static_assert(BLOCK_MIN % BLOCK_ALIGN == 0, "the smallest block is a valid size");
@@ -93,15 +101,48 @@ INLINE void block_write(struct block *block, size_t size, uint64_t flags, uint64
     store_relaxed(&block->header, block_checksum(block, size | flags, key) << BLOCK_SIZE_BITS | size | flags);
 }
 
-INLINE void block_set_prev_free(struct block *block, bool is_free)
+INLINE bool block_is_soundly_free(const struct block *block, uint64_t key)
 {
-    store_relaxed(&block->header, (block_header(block) & ~BLOCK_PREV_FREE) | (is_free ? BLOCK_PREV_FREE : 0));
+    return block_header_is_sound(block, block_header(block), key) && !block_is_used(block);
+}
+
+/* Any flag but BLOCK_USED. */
+INLINE void block_set_flag(struct block *block, uint64_t flag, bool value)
+{
+    store_relaxed(&block->header, (block_header(block) & ~flag) | (value ? flag : 0));
 }
 
 /* A header that merging swallows must not pass for a block again. */
 INLINE void block_wipe(struct block *block)
 {
     store_relaxed(&block->header, 0);
+}
+
+/* Links between free blocks are stored XORed with the key. */
+INLINE uintptr_t block_link(const struct block *block, uint64_t key)
+{
+    return (uintptr_t)block ^ key;
+}
+
+/* Whether a link may be followed: overwritten, it all but never decodes to NULL or to a block's kind of address. */
+INLINE bool block_link_is_plausible(uintptr_t link, uint64_t key)
+{
+    uintptr_t address = link ^ key;
+    return ((address & (~(uintptr_t)0 << 48 | (BLOCK_ALIGN - 1))) == BLOCK_HEADER) | !address;
+}
+
+INLINE struct block *block_follow(const struct block *from, uintptr_t link, uint64_t key)
+{
+    if (unlikely(!block_link_is_plausible(link, key)))
+        fatal(FAULT_LINK, block_payload(from));
+    return (struct block *)(link ^ key);
+}
+
+/* Bytes from `block` to the first place in it where a payload is aligned and what is skipped can be a block. */
+INLINE size_t block_lead(const struct block *block, size_t alignment, size_t block_min)
+{
+    size_t lead = -(uintptr_t)block_payload(block) & (alignment - 1);
+    return lead && lead < block_min ? lead + alignment : lead;
 }
 
 #endif

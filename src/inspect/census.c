@@ -19,7 +19,7 @@ void census_add_arena(struct census *sum, size_t index)
     sum->in_use += arena->heap.used - arena->slab_spare;
     sum->slab_spare += arena->slab_spare;
     sum->dirty += arena->pages.dirty;
-    sum->free_blocks += arena->heap.bins.blocks;
+    sum->free_blocks += arena->heap.free_blocks;
     if (locked)
         lock_release(&arena->lock);
 }
@@ -30,8 +30,7 @@ const char *census_check(void)
     for (size_t index = 0; !fault && index < arenas_count(); index++) {
         struct arena *arena = arenas_at(index);
         lock_take_patiently(&arena->lock);
-        if (!(fault = arena_check(arena)))
-            fault = slab_check_all(arena);
+        fault = slab_check_arena(arena);
         lock_release(&arena->lock);
     }
     return fault;

@@ -99,6 +99,14 @@ TEST(retain_fixes_the_budget_unless_it_is_auto_or_empty)
     assert_false(read_one("MYMALLOC_RETAIN=").retain_is_fixed);
 }
 
+TEST(policies_are_read_by_their_short_or_long_names)
+{
+    assert_int_equal(read_one("MYMALLOC_POLICY=Best").policy, POLICY_BEST);
+    assert_int_equal(read_one("MYMALLOC_POLICY=first-fit").policy, POLICY_FIRST);
+    assert_int_equal(read_one("MYMALLOC_POLICY=bump").policy, POLICY_BUMP);
+    assert_int_equal(read_one("MYMALLOC_POLICY=segregated").policy, POLICY_SEGREGATED);
+}
+
 static void read_and_keep_the_defaults(size_t entry)
 {
     struct options read = read_one((const char *)entry);

@@ -1,1 +1,1 @@
-add_layer_tests(heap heap)
+add_layer_tests(heap heap policies)

@@ -9,11 +9,12 @@
 static _Alignas(16384) char memory[MEMORY];
 static struct block *heads[BINS_MAX];
 static struct heap heap;
+static enum policy policy;
 
 static void start(size_t chunks, size_t bins)
 {
     memset(heads, 0, sizeof heads);
-    heap_init(&heap, heads, bins, KEY);
+    heap_init(&heap, policy, heads, bins, KEY);
     for (size_t i = 0; i < chunks; i++)
         heap_add_chunk(&heap, memory + i * (MEMORY / chunks), MEMORY / chunks);
 }
@@ -21,7 +22,7 @@ static void start(size_t chunks, size_t bins)
 static struct block *take_aligned(size_t size, size_t alignment)
 {
     struct block *found = heap_find(&heap, size, alignment);
-    return found ? heap_carve(&heap, found, heap_lead(found, alignment), size) : NULL;
+    return found ? heap_carve(&heap, found, heap_lead(&heap, found, alignment), size) : NULL;
 }
 
 static struct block *take(size_t size)
@@ -129,7 +130,7 @@ struct slot {
 
 static void random_step(uint64_t *seed, struct slot *slot, uint64_t tag)
 {
-    size_t size = block_size_for(random_size(seed, 15));
+    size_t size = heap_size_for(&heap, random_size(seed, 15));
     if (!slot->block) {
         size_t alignment = random_next(seed) % 8 ? BLOCK_ALIGN : BLOCK_ALIGN << random_next(seed) % 10;
         if (!(slot->block = take_aligned(size, alignment)))
@@ -151,7 +152,7 @@ static void random_step(uint64_t *seed, struct slot *slot, uint64_t tag)
         }
     }
     slot->size = block_size(slot->block);
-    assert_in_range(slot->size, size, size + BLOCK_MIN - 1);
+    assert_in_range(slot->size, size, size + heap.block_min - 1);
     pattern_fill(block_payload(slot->block), slot->size - BLOCK_HEADER, tag);
 }
 
@@ -161,6 +162,7 @@ TEST(random_operations_agree_with_a_model)
         struct slot slots[2000] = {0};
         uint64_t seed = run;
         size_t used = 0;
+        policy = run < 4 ? (enum policy)run : POLICY_SEGREGATED;
         start(4, run % 2 ? BINS_MAX : 40);
         for (int step = 0; step < 30000; step++) {
             size_t index = random_next(&seed) % COUNT_OF(slots);

@@ -150,7 +150,8 @@ static void overwrite_a_link(size_t size)
     char *hole = make_hole(size);
     for (size_t i = 0; i < scribble_length; i++)
         hole[i] ^= 0x41;
-    for (int i = 0; i < 3000; i++)
+    /* Enough for the bump policy to come back to the hole. */
+    for (size_t bytes = 0; bytes < 64 * MIB; bytes += size + 32)
         require(malloc(size));
 }
 
@@ -222,5 +223,6 @@ static void copy_stale_bytes_back(size_t size)
 
 TEST(a_program_that_copies_stale_bytes_around_is_not_stopped)
 {
-    assert_child_succeeds(copy_stale_bytes_back, 64);
+    if (!getenv("MYMALLOC_POLICY")) /* the other policies have no slabs */
+        assert_child_succeeds(copy_stale_bytes_back, 64);
 }

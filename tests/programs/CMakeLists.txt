@@ -1,3 +1,7 @@
 add_pytest(programs.smoke test_smoke.py)
 add_pytest(programs.library test_library.py)
 add_pytest(programs.run test_run.py)
+foreach(policy best first bump)
+  add_pytest(programs.smoke.${policy} test_smoke.py)
+  set_property(TEST programs.smoke.${policy} APPEND PROPERTY ENVIRONMENT MYMALLOC_POLICY=${policy})
+endforeach()

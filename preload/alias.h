@@ -1,8 +1,8 @@
-/* Marks what the library exports. exports.map lists the same names. */
-#ifndef MYMALLOC_EXPORT_H
-#define MYMALLOC_EXPORT_H
+/* Exports a second name for a function. */
+#ifndef MYMALLOC_ALIAS_H
+#define MYMALLOC_ALIAS_H
 
-#define EXPORT __attribute__((visibility("default")))
+#include "base/base.h"
 
 #if __has_attribute(copy)
 #define EXPORT_ALIAS(name, target) EXPORT __typeof__(target)(name) __attribute__((alias(#target), copy(target)))

@@ -1,0 +1,110 @@
+/* The collector of private heaps: finds the roots, has them marked, and sweeps. */
+#include "private/private.h"
+
+#include "alloc/alloc.h"
+#include "inspect/mark.h"
+
+#include <errno.h>
+#include <pthread.h>
+
+EXPORT int mymalloc_heap_add_root(mymalloc_heap *heap, const void *start, size_t size)
+{
+    if ((!start && size) || size > UINTPTR_MAX - (uintptr_t)start) {
+        errno = EINVAL;
+        return -1;
+    }
+    struct root *root = alloc_slow(sizeof *root);
+    if (!root)
+        return -1;
+    *root = (struct root){heap->roots, start, size};
+    heap->roots = root;
+    return 0;
+}
+
+EXPORT int mymalloc_heap_remove_root(mymalloc_heap *heap, const void *start)
+{
+    for (struct root **slot = &heap->roots, *root; (root = *slot); slot = &root->next) {
+        if (root->start == start) {
+            *slot = root->next;
+            alloc_free_slow(root);
+            return 0;
+        }
+    }
+    errno = ENOENT;
+    return -1;
+}
+
+/* The end of this thread's stack. NULL, with errno set, if that is unknown or `frame` is on some other stack. */
+static const char *collect_stack_end(const char *frame)
+{
+    static THREAD_LOCAL void *start;
+    static THREAD_LOCAL size_t size;
+    if ((uintptr_t)frame - (uintptr_t)start >= size) {
+        pthread_attr_t attributes;
+        int error = pthread_getattr_np(pthread_self(), &attributes);
+        if (!error) {
+            pthread_attr_getstack(&attributes, &start, &size);
+            pthread_attr_destroy(&attributes);
+        }
+        if ((uintptr_t)frame - (uintptr_t)start >= size) {
+            errno = error ? error : ENOTSUP;
+            return NULL;
+        }
+    }
+    return (const char *)start + size;
+}
+
+static void collect_sweep(mymalloc_heap *heap)
+{
+    for (struct chunk *chunk = heap->heap.chunks; chunk; chunk = chunk->next) {
+        for (struct block *block = chunk_first(chunk); block_size(block); block = block_after(block)) {
+            if (block_header(block) & BLOCK_MARKED)
+                block_set_flag(block, BLOCK_MARKED, false);
+            else if (block_is_used(block))
+                block = heap_free(&heap->heap, block);
+        }
+    }
+    private_trim(heap);
+}
+
+/* Scans the stack above `frame` only: our own frames are full of pointers into the heap. */
+static NOINLINE size_t collect_above(mymalloc_heap *heap, const char *frame)
+{
+    const char *fault = heap_check(&heap->heap);
+    if (fault)
+        fatal(fault, heap);
+    const char *stack_end = collect_stack_end(frame);
+    if (!stack_end)
+        return 0;
+    struct marker marker;
+    if (!mark_begin(&marker, &(const struct heap *){&heap->heap}, 1)) {
+        errno = ENOMEM;
+        return 0;
+    }
+    marker.keeps_by_end = true;
+    marker.hidden = (uintptr_t)heap->home;
+    marker.hidden_end = marker.hidden + heap->home_size;
+    mark_from(&marker, frame, (size_t)(stack_end - frame));
+    mark_from_loaded_objects(&marker);
+    for (const struct root *root = heap->roots; root; root = root->next)
+        mark_from(&marker, root->start, root->size);
+    mark_end(&marker);
+
+    size_t used = heap->heap.used;
+    collect_sweep(heap);
+    return used - heap->heap.used;
+}
+
+static NOINLINE const char *collect_frame_below_caller(void)
+{
+    return __builtin_frame_address(0);
+}
+
+EXPORT size_t mymalloc_heap_collect(mymalloc_heap *heap)
+{
+    /* Spills the registers in which callers may keep pointers into this frame. The barrier rules out a tail call. */
+    __builtin_unwind_init();
+    size_t reclaimed = collect_above(heap, collect_frame_below_caller());
+    __asm__ volatile("" ::: "memory");
+    return reclaimed;
+}
