@@ -28,7 +28,7 @@ void classic_equal_size(void)
     timer_start(ONE_THREAD);
     for (size_t i = 0, oldest = 0; i < count; i++) {
         void *newest = block_new(size);
-        block_free(blocks[oldest]);
+        block_free(blocks[oldest]); // NOLINT(clang-analyzer-unix.Malloc): the window is never empty
         blocks[oldest] = newest;
         oldest = oldest + 1 < window ? oldest + 1 : 0;
     }

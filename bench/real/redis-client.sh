@@ -48,6 +48,10 @@ save_under_writes() {
 
 # Only our own server writes this line, so nothing is ever sent to another that took the port first.
 until grep -qs 'Ready to accept connections' redis.log; do
+    if [ "$SECONDS" -ge 60 ]; then
+        echo "redis-server did not start" >&2
+        exit 1
+    fi
     sleep 0.01
 done
 case $2 in

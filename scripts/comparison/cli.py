@@ -6,6 +6,7 @@ import dataclasses
 import datetime
 import os
 import shutil
+import signal
 import sys
 import tempfile
 from pathlib import Path
@@ -21,6 +22,7 @@ RUN_FAILED, CANNOT_COMPARE, INTERRUPTED = 1, 2, 130
 
 
 def main(arguments: list[str]) -> int:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # tidy up as after Ctrl-C
     try:
         chosen = options.parse(arguments)
         if chosen.report:

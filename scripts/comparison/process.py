@@ -2,7 +2,9 @@
 
 import contextlib
 import os
+import shutil
 import signal
+import stat
 import subprocess
 import time
 from pathlib import Path
@@ -50,8 +52,8 @@ class ProcessTree:
     def _search(self) -> None:
         self._descendants = psutil.Process(self._root.pid).children(recursive=True)
         for process in self._descendants:
-            with contextlib.suppress(OSError):
-                self.executables.setdefault(os.readlink(f"/proc/{process.pid}/exe"), process.pid)
+            if executable := _executable(process):
+                self.executables.setdefault(executable, process.pid)
 
     def end(self) -> int:
         """Ends whatever still runs, giving it a moment to tidy up, and gives the root's status."""
@@ -76,6 +78,18 @@ class ProcessTree:
         for process in self._descendants:
             with contextlib.suppress(psutil.Error):
                 process.send_signal(number)
+
+
+def _executable(process: psutil.Process) -> str | None:
+    """Not psutil's exe(), which remembers its first answer across an exec."""
+    with contextlib.suppress(OSError, psutil.Error):
+        try:
+            return os.readlink(f"/proc/{process.pid}/exe").removesuffix(" (deleted)")
+        except PermissionError:  # the kernel hides that of a setuid program
+            found = shutil.which(str(process.name()))
+            if found and os.stat(found).st_mode & (stat.S_ISUID | stat.S_ISGID):
+                return found
+    return None
 
 
 def _is_alive(process: psutil.Process) -> bool:

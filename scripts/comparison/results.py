@@ -2,11 +2,11 @@
 
 import dataclasses
 import json
-import math
-import types
+import sys
 import typing
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import UnionType
 from typing import Any, Literal
 
 from .errors import CompareError
@@ -127,7 +127,7 @@ def _check_consistency(results: Results) -> None:
 def _decode(kind: Any, value: Any, where: str) -> Any:
     """Builds `kind` from JSON by its annotations. Unknown keys are ignored, so that a format can gain fields."""
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
-    if origin is types.UnionType:
+    if origin is UnionType:
         return None if value is None else _decode(arguments[0], value, where)
     if dataclasses.is_dataclass(kind) and isinstance(value, dict):
         fields = dataclasses.fields(kind)
@@ -140,7 +140,7 @@ def _decode(kind: Any, value: Any, where: str) -> Any:
         return [_decode(arguments[0], item, f"{where}[{index}]") for index, item in enumerate(value)]
     if origin is dict and isinstance(value, dict):
         return {key: _decode(arguments[1], item, f"{where}.{key}") for key, item in value.items()}
-    if kind is float and type(value) in (int, float) and 0 <= value < math.inf:
+    if kind is float and isinstance(value, (int, float)) and 0 <= value <= sys.float_info.max:
         return float(value)
     if (origin is Literal and value in arguments) or (kind in (str, int, bool) and isinstance(value, kind)):
         return value

@@ -1,0 +1,103 @@
+"""Stored results, and the reports that are drawn from them."""
+import json
+import os
+import shutil
+import xml.etree.ElementTree as ElementTree
+
+import pytest
+from markdown_it import MarkdownIt
+from selenium import webdriver
+from selenium.webdriver.chrome.service import Service
+from selenium.webdriver.common.by import By
+
+from comparison import cli, results
+from comparison.analysis import Analysis
+from comparison.errors import CompareError
+
+AWKWARD = r'_<script>document.title=1</script> | [red]*a* `b` [c](d) $\nope{$ &lt;'
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    options = webdriver.ChromeOptions()
+    options.binary_location = shutil.which("chromium")
+    for flag in ("headless", "disable-gpu", "disable-quic", "no-first-run", "disable-background-networking",
+                 "disable-component-update", "disable-sync", f"user-data-dir={tmp_path_factory.mktemp('profile')}",
+                 *(["no-sandbox"] if os.geteuid() == 0 else [])):
+        options.add_argument(f"--{flag}")
+    driver = webdriver.Chrome(service=Service(shutil.which("chromedriver")), options=options)
+    yield driver
+    driver.quit()
+
+
+def test_version_1_results_give_the_same_figures_for_ever(version_1):
+    analysis = Analysis(results.load(version_1))
+    assert analysis.mean("jemalloc", "cpu").value == pytest.approx(0.6276, abs=1e-4)
+    assert analysis.cell("pairs", "glibc", "time-per-call").value == pytest.approx(2.9815)
+    assert analysis.failure("pairs", "broken").label == "crashed"
+
+
+def test_the_page_stands_alone_and_shows_every_chart(version_1, tmp_path, browser):
+    shutil.copy(version_1, tmp_path / "results.json")
+    assert cli.main(["--report", str(tmp_path / "results.json")]) == 0
+    assert (tmp_path / "results.json").read_bytes() == version_1.read_bytes()
+    assert ElementTree.parse(tmp_path / "chart.svg").getroot().tag.endswith("svg")
+
+    browser.get((tmp_path / "report.html").as_uri())
+    assert "jemalloc against glibc" in browser.find_element(By.ID, "verdict").text
+    assert "crashed" in browser.find_element(By.CSS_SELECTOR, "td.failed").text
+    images = browser.find_elements(By.TAG_NAME, "img")
+    assert len(images) == 1 + len(results.load(version_1).workloads)
+    assert all(image.get_property("naturalWidth") > 300 for image in images)
+    assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
+    assert browser.get_log("browser") == []
+    for width in (1280, 500):
+        browser.set_window_size(width, 800)
+        assert browser.execute_script("return document.documentElement.scrollWidth <= window.innerWidth")
+
+
+@pytest.mark.parametrize("suite", [None, "micro"])
+def test_users_text_stays_text_in_every_report(version_1, suite, tmp_path, browser, capsys):
+    stored = json.loads(version_1.read_text().replace('"jemalloc"', json.dumps(AWKWARD)))
+    stored.update(suite=suite, workloads=stored["workloads"][:1], derived=[],
+                  samples=[sample for sample in stored["samples"] if sample["workload"] == "pairs"])
+    stored["workloads"][0]["summary"] = AWKWARD + "\n# heading \x1b[2J \udcff"
+    (tmp_path / "results.json").write_text(json.dumps(stored))
+    assert cli.main(["--report", str(tmp_path)]) == 0
+    shown = capsys.readouterr().out
+    assert AWKWARD in shown and "\x1b" not in shown
+
+    markdown = MarkdownIt("commonmark").enable("table").render((tmp_path / "report.md").read_text())
+    (tmp_path / "markdown.html").write_text(markdown)
+    for page in ("report.html", "markdown.html"):
+        browser.get((tmp_path / page).as_uri())
+        text = browser.find_element(By.TAG_NAME, "body").text
+        assert f"{AWKWARD} against glibc" in text and AWKWARD + r"\n# heading \x1b[2J \udcff" in text
+        assert not browser.find_elements(By.CSS_SELECTOR, "script, a, em")
+
+
+def test_redrawing_elsewhere_spares_another_runs_reports(version_1, tmp_path):
+    (tmp_path / "report.md").write_text("earlier")
+    assert cli.main(["--report", str(version_1), "--out", str(tmp_path)]) == 2
+    assert (tmp_path / "report.md").read_text() == "earlier"
+
+
+@pytest.mark.parametrize("change, cause", [
+    (lambda stored: stored.update(format_version=2), "format version 2"),
+    (lambda stored: stored.pop("format_version"), "no format_version"),
+    (lambda stored: stored.pop("workloads"), "results.workloads is missing"),
+    (lambda stored: stored["samples"][1].update(outcome="lost"), r"samples\[1\].outcome"),
+    (lambda stored: stored["samples"][0].update(allocator="other"), "not listed"),
+    (lambda stored: stored["samples"][0].update(figures={"cpu": {"value": "1", "unit": "s"}}), "cpu.value"),
+])
+def test_damaged_results_name_the_cause(version_1, tmp_path, change, cause):
+    stored = json.loads(version_1.read_text())
+    change(stored)
+    (tmp_path / "results.json").write_text(json.dumps(stored))
+    with pytest.raises(CompareError, match=cause):
+        results.load(tmp_path / "results.json")
+
+
+def test_fields_of_a_later_release_are_ignored(version_1, tmp_path):
+    (tmp_path / "results.json").write_text(json.dumps({**json.loads(version_1.read_text()), "later": [1]}))
+    assert results.load(tmp_path / "results.json") == results.load(version_1)
