@@ -42,7 +42,8 @@ def overview(analysis: Analysis) -> str:
                     constrained_layout=True)
     for panel, axes in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0]):
         panel(axes, analysis)
-    colours = _colours(analysis)
+    colours = {name: colour for name, colour in _colours(analysis).items()
+               if any(analysis.samples(subject.name, name) for subject in analysis.workloads)}
     # The leading space keeps a name that starts with an underscore in the legend.
     legend = figure.legend([Line2D([], [], marker="o", linestyle="", color=colour) for colour in colours.values()],
                            [" " + _label(name) for name in colours], loc="upper center", bbox_to_anchor=(0.5, 0),

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 import sys
 from typing import Callable, Iterator
 
@@ -15,6 +16,7 @@ from .analysis import Analysis
 from .wording import printable
 
 STYLES = {"plain": "", "better": "green", "worse": "red", "unclear": "", "failed": "bold red"}
+NAME_WIDTH, GAP = 24, 2
 
 
 def say(message: str) -> None:
@@ -62,14 +64,25 @@ def _print_plain(table: tables.Table) -> None:
 
 
 def _draw(table: tables.Table) -> None:
-    drawn = RichTable(title=Text(printable(table.title), "bold"), title_justify="left", box=box.SIMPLE_HEAD,
-                      pad_edge=False, show_edge=False, padding=(0, 0, 0, 1))
-    drawn.add_column(overflow="fold")
-    for column in table.columns:
-        drawn.add_column(Text(printable(column)), justify="right", overflow="fold")
-    for name, entries in table.rows:
-        drawn.add_row(Text(printable(name)), *map(_cell, entries))
-    Console().print(drawn)
+    """Columns that do not fit go into another table below: a number that is folded reads as two numbers."""
+    console = Console()
+    names = [Text(printable(name)) for name, _ in table.rows]
+    columns = [[Text(printable(heading)), *(_cell(entries[index]) for _, entries in table.rows)]
+               for index, heading in enumerate(table.columns)]
+    name_width = min(max(map(len, names)), NAME_WIDTH)
+    column_width = GAP + max(len(word) for column in columns for cell in column
+                             for word in cell.plain.splitlines() or [""])
+    blocks = math.ceil(len(columns) / max(1, (console.width - name_width) // column_width))
+    per_block = math.ceil(len(columns) / blocks)
+    for start in range(0, len(columns), per_block):
+        block = columns[start:start + per_block]
+        drawn = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 0, 0, GAP - 1))
+        drawn.add_column(max_width=name_width, overflow="fold")
+        for heading, *_ in block:
+            drawn.add_column(heading, justify="right", overflow="fold")
+        for row in zip(names, *(column[1:] for column in block)):
+            drawn.add_row(*row)
+        console.print(Text(printable(table.title) if start == 0 else "", "bold"), drawn, sep="\n")
 
 
 def _cell(entry: tables.Entry) -> Text:

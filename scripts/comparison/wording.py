@@ -40,7 +40,7 @@ def interval(ratio: Ratio) -> str:
 
 
 def marked(ratio: Ratio) -> str:
-    return ("" if ratio.is_clear else UNCLEAR) + number(ratio.value)
+    return (UNCLEAR if ratio.interval and not ratio.is_clear else "") + number(ratio.value)
 
 
 def printable(text: str) -> str:

@@ -2,6 +2,7 @@
 import json
 import os
 import shutil
+import sys
 import xml.etree.ElementTree as ElementTree
 
 import pytest
@@ -10,7 +11,7 @@ from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
 from selenium.webdriver.common.by import By
 
-from comparison import cli, results
+from comparison import cli, results, tables, terminal
 from comparison.analysis import Analysis
 from comparison.errors import CompareError
 
@@ -74,6 +75,15 @@ def test_users_text_stays_text_in_every_report(version_1, suite, tmp_path, brows
         text = browser.find_element(By.TAG_NAME, "body").text
         assert f"{AWKWARD} against glibc" in text and AWKWARD + r"\n# heading \x1b[2J \udcff" in text
         assert not browser.find_elements(By.CSS_SELECTOR, "script, a, em")
+
+
+def test_a_narrow_terminal_folds_no_number(version_1, monkeypatch, capsys):
+    analysis = Analysis(results.load(version_1))
+    monkeypatch.setenv("COLUMNS", "50")
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    terminal.show(analysis)
+    shown = capsys.readouterr().out
+    assert all(entry.interval in shown for table in tables.build(analysis) for _, row in table.rows for entry in row)
 
 
 def test_redrawing_elsewhere_spares_another_runs_reports(version_1, tmp_path):
