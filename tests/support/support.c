@@ -1,35 +1,44 @@
 #include "support.h"
 
 #include <fcntl.h>
+#include <poll.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
-static struct CMUnitTest tests[256];
-static size_t test_count;
-
-void support_add_test(const char *name, void (*test)(void **))
-{
-    require(test_count < sizeof tests / sizeof *tests);
-    tests[test_count++] = (struct CMUnitTest){.name = name, .test_func = test};
-}
-
-int main(int argc, char **argv)
-{
-    if (argc > 1)
-        cmocka_set_test_filter(argv[1]);
-    require(test_count > 0);
-    return _cmocka_run_group_tests(argv[0], tests, test_count, NULL, NULL) != 0;
-}
+/* Seconds of silence after which a child counts as hung. */
+#define HANG_SECONDS 60
 
 void require_failed(const char *condition, const char *file, int line)
 {
     dprintf(STDERR_FILENO, "%s:%d: failed: %s\n", file, line, condition);
     _exit(1);
+}
+
+void require_below_at(size_t value, size_t bound, const char *condition, const char *file, int line)
+{
+    if (value < bound)
+        return;
+    dprintf(STDERR_FILENO, "%zu is not below %zu\n", value, bound);
+    require_failed(condition, file, line);
+}
+
+/* A hung child is killed together with its own children, which share its process group. */
+static void read_until_the_end(int fd, char *text, size_t room, pid_t child)
+{
+    for (ssize_t got = 1; got > 0; text += got, room -= (size_t)got) {
+        if (poll(&(struct pollfd){.fd = fd, .events = POLLIN}, 1, HANG_SECONDS * 1000) == 0) {
+            kill(-child, SIGKILL);
+            snprintf(text, room, "hung\n");
+            return;
+        }
+        got = read(fd, text, room);
+    }
 }
 
 struct outcome run_in_child(void (*body)(size_t), size_t argument)
@@ -46,14 +55,14 @@ struct outcome run_in_child(void (*body)(size_t), size_t argument)
         for (size_t i = 0; i < sizeof signals / sizeof *signals; i++)
             signal(signals[i], SIG_DFL);
         setrlimit(RLIMIT_CORE, &(struct rlimit){0});
+        setpgid(0, 0);
+        prctl(PR_SET_PDEATHSIG, SIGKILL);
         dup2(ends[1], STDERR_FILENO);
         body(argument);
         _exit(0);
     }
     close(ends[1]);
-    size_t length = 0;
-    for (ssize_t got; (got = read(ends[0], outcome.errors + length, sizeof outcome.errors - 1 - length)) > 0;)
-        length += (size_t)got;
+    read_until_the_end(ends[0], outcome.errors, sizeof outcome.errors - 1, child);
     close(ends[0]);
     assert_int_equal(waitpid(child, &outcome.status, 0), child);
     char *emulator_note = strstr(outcome.errors, "qemu: uncaught target signal");

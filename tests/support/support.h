@@ -10,7 +10,7 @@
 
 #include <cmocka.h>
 
-/* Defines a test and adds it to those that support.c's main runs. An argument to the program filters by name. */
+/* Defines a test and adds it to those that main.c runs. An argument to the program filters by name. */
 #define TEST(name)                                            \
     static void name(void **state);                           \
     __attribute__((constructor)) static void add_##name(void) \
@@ -36,6 +36,10 @@ void assert_child_aborts(void (*body)(size_t), size_t argument, const char *faul
 /* An assertion for child processes and threads. */
 #define require(condition) ((condition) ? (void)0 : require_failed(#condition, __FILE__, __LINE__))
 void require_failed(const char *condition, const char *file, int line) __attribute__((noreturn));
+
+/* The same for a bound, with both figures in the message. */
+#define require_below(value, bound) require_below_at(value, bound, #value " < " #bound, __FILE__, __LINE__)
+void require_below_at(size_t value, size_t bound, const char *condition, const char *file, int line);
 
 uint64_t random_next(uint64_t *seed);
 /* 1 to 2^bits, with every magnitude as likely as any other. */

@@ -1,0 +1,11 @@
+# The core on a kernel that misbehaves, or is another machine's: each test stands between os.c and kernel_call.
+add_library(hooked_core STATIC core.c)
+target_link_libraries(hooked_core PUBLIC test_support mymalloc_core)
+target_link_options(hooked_core PUBLIC LINKER:--wrap=kernel_call)
+
+add_layer_tests(kernel failures page_sizes addresses waiting stress)
+foreach(name failures page_sizes addresses waiting stress)
+  target_link_libraries(test_kernel_${name} hooked_core)
+endforeach()
+target_link_options(test_kernel_page_sizes PRIVATE LINKER:--wrap=getauxval)
+set_property(TEST kernel.waiting kernel.stress APPEND PROPERTY LABELS threaded)

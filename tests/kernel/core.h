@@ -1,0 +1,23 @@
+/* The allocator without the names that replace malloc, for tests that define __wrap_kernel_call. Each test runs in a
+ * child, which is where the allocator starts. */
+#ifndef MYMALLOC_TEST_CORE_H
+#define MYMALLOC_TEST_CORE_H
+
+#include "alloc/alloc.h"
+#include "alloc/process.h"
+#include "churn.h"
+#include "support.h"
+#include "tasks.h"
+
+#include <errno.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+
+long __real_kernel_call(long number, long a, long b, long c, long d, long e);
+long __wrap_kernel_call(long number, long a, long b, long c, long d, long e);
+
+extern const struct allocator core;
+
+void require_a_sound_heap(void);
+
+#endif

@@ -1,0 +1,6 @@
+foreach(name rlimit mappings sandbox)
+  add_executable(test_limits_${name} test_${name}.c ../preload/served.c)
+  target_link_libraries(test_limits_${name} test_support)
+  add_preloaded_test(limits.${name} test_limits_${name})
+endforeach()
+target_compile_definitions(test_limits_sandbox PRIVATE MANUAL="${PROJECT_SOURCE_DIR}/docs/compatibility.md")

@@ -1,0 +1,134 @@
+/* Under `ulimit -v` or `ulimit -d` of 128 MiB. */
+#include "../preload/served.h"
+#include "base/base.h"
+#include "churn.h"
+#include "support.h"
+#include "tasks.h"
+
+#include <errno.h>
+#include <malloc.h>
+#include <semaphore.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#define LIMIT (128 * MIB)
+#define PROMISED (100 * MIB)
+
+/* Blocks are dealt to many lists, so the last to be freed, which caches keep, lie all over the heap. */
+static void *lists[1021];
+
+static void limit(size_t resource)
+{
+    require(setrlimit((int)resource, &(struct rlimit){LIMIT, LIMIT}) == 0);
+}
+
+static void assert_under_both_limits(void (*body)(size_t))
+{
+    assert_child_succeeds(body, RLIMIT_AS);
+    assert_child_succeeds(body, RLIMIT_DATA);
+}
+
+static void take_everything(size_t size)
+{
+    size_t count = 0;
+    errno = 0;
+    for (void **block; (block = malloc(size)); count++) {
+        /* In runs, or freeing would miss the processor's cache at every block. */
+        void **list = &lists[count / (1 + 2048 / size) % COUNT_OF(lists)];
+        *block = *list;
+        *list = block;
+    }
+    if (count * size < PROMISED)
+        dprintf(STDERR_FILENO, "only %zu MiB in blocks of %zu bytes\n", count * size / MIB, size);
+    require(errno == ENOMEM && count * size >= PROMISED && count * size < LIMIT);
+}
+
+static void free_everything(void)
+{
+    for (size_t i = 0; i < COUNT_OF(lists); i++) {
+        while (lists[i]) {
+            void **block = lists[i];
+            lists[i] = *block;
+            free(block);
+        }
+    }
+}
+
+static void size_after_size(size_t resource)
+{
+    const size_t sizes[] = {48,       PROMISED, 500,     25 * MIB, 1000,     3 * MIB, 20000,
+                            PROMISED, 140000,   MIB + 1, 900000,   50 * MIB, 5000,    160};
+    limit(resource);
+    for (size_t i = 0; i < COUNT_OF(sizes); i++) {
+        take_everything(sizes[i]);
+        free_everything();
+    }
+    require(served_check() == 0);
+}
+
+TEST(a_program_gets_100_mib_then_enomem_and_after_freeing_all_again_at_another_size)
+{
+    assert_under_both_limits(size_after_size);
+}
+
+static sem_t go, done;
+
+static void *free_on_request(void *unused)
+{
+    while (sem_wait(&go) == 0) {
+        free_everything();
+        sem_post(&done);
+    }
+    return unused;
+}
+
+static void freed_by_a_sleeper(size_t resource)
+{
+    const size_t sizes[] = {200, 3 * MIB, 5000, PROMISED, 30000, PROMISED, 200, PROMISED};
+    limit(resource);
+    require(sem_init(&go, 0, 0) == 0 && sem_init(&done, 0, 0) == 0);
+    start_thread(free_on_request, NULL);
+    for (size_t i = 0; i < COUNT_OF(sizes); i++) {
+        take_everything(sizes[i]);
+        sem_post(&go);
+        sem_wait(&done);
+    }
+}
+
+TEST(what_a_sleeping_thread_freed_can_be_had_again_at_another_size)
+{
+    assert_under_both_limits(freed_by_a_sleeper);
+}
+
+static void *work_with_nothing_left(void *churn)
+{
+    sem_wait(&go);
+    churn_steps(churn, 2, 1000);
+    return NULL;
+}
+
+static void every_call_at_the_limit(size_t resource)
+{
+    static struct churn churn = {.may_fail = true};
+    void *result = NULL;
+    limit(resource);
+    require(sem_init(&go, 0, 0) == 0);
+    pthread_t thread = start_thread(work_with_nothing_left, &churn);
+    churn_steps(&churn, 1, 500);
+    take_everything(4000);
+    while (malloc(1))
+        continue;
+    require(!calloc(1, 100000) && !memalign(4096, 100000) && posix_memalign(&result, 64, 100000) == ENOMEM && !result);
+    sem_post(&go);
+    churn_steps(&churn, 3, 1000);
+    join_thread(thread);
+    churn_free_all(&churn);
+    require(served_check() == 0);
+}
+
+TEST(at_the_limit_every_call_fails_cleanly_even_in_a_thread_that_never_allocated)
+{
+    assert_under_both_limits(every_call_at_the_limit);
+}

@@ -1,0 +1,33 @@
+#include "handlers.h"
+
+#include <pthread.h>
+#include <stdlib.h>
+
+struct handlers library_handlers;
+bool library_came_first;
+
+static void prepare(void)
+{
+    if (library_handlers.prepare)
+        library_handlers.prepare();
+}
+
+static void parent(void)
+{
+    if (library_handlers.parent)
+        library_handlers.parent();
+}
+
+static void child(void)
+{
+    if (library_handlers.child)
+        library_handlers.child();
+}
+
+__attribute__((constructor)) static void start(void)
+{
+    pthread_key_t key;
+    if (pthread_key_create(&key, NULL) || pthread_atfork(prepare, parent, child))
+        abort();
+    library_came_first = key == 0;
+}

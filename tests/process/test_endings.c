@@ -1,0 +1,210 @@
+/* Calls from threads and processes that are on their way out. */
+#include "../preload/served.h"
+#include "base/base.h"
+#include "churn.h"
+#include "support.h"
+#include "tasks.h"
+
+#include <dlfcn.h>
+#include <limits.h>
+#include <malloc.h>
+#include <semaphore.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+/* More calls than a thread makes before it gets a cache. */
+enum { ENOUGH_CALLS = 48 };
+
+/* A lost cache is at least 2 KiB, so hundreds of them show. */
+static void require_nothing_lost(void *(*body)(void *), size_t threads)
+{
+    size_t before = mallinfo2().uordblks;
+    for (size_t i = 0; i < threads; i++)
+        run_thread(body, (void *)i);
+    require(mallinfo2().uordblks < before + 256 * KIB);
+    require(served_check() == 0);
+}
+
+static pthread_key_t key;
+static size_t first_busy_round;
+static _Atomic size_t last_rounds;
+
+static void destroy(void *value)
+{
+    size_t round = (size_t)value;
+    if (round >= first_busy_round)
+        for (size_t i = 0; i < 300; i++)
+            free(block_mark(malloc(8 + i * 5), 8 + i * 5));
+    last_rounds += round == PTHREAD_DESTRUCTOR_ITERATIONS;
+    pthread_setspecific(key, (void *)(round + 1));
+}
+
+static void *set_the_key(void *unused)
+{
+    if (first_busy_round == 0)
+        churn_briefly(NULL);
+    pthread_setspecific(key, (void *)1);
+    return unused;
+}
+
+static void destructors_from_round(size_t round)
+{
+    first_busy_round = round;
+    require(pthread_key_create(&key, destroy) == 0);
+    require_nothing_lost(set_the_key, 200);
+    require(last_rounds == 200);
+}
+
+TEST(key_destructors_may_allocate_in_every_round_and_nothing_is_lost)
+{
+    for (size_t round = 0; round <= PTHREAD_DESTRUCTOR_ITERATIONS; round++)
+        assert_child_succeeds(destructors_from_round, round);
+}
+
+/* libc frees these texts after the last key destructor. With the right count of calls before, that makes a cache. */
+static void *leave_texts_to_libc(void *calls)
+{
+    void *block = NULL;
+    require(strerror(-1) && strsignal(1000) && !dlsym(RTLD_DEFAULT, "no such symbol"));
+    for (size_t i = 0; i < (size_t)calls % ENOUGH_CALLS; i++) {
+        void *next = block ? NULL : malloc(100);
+        if (block)
+            free(block);
+        block = next;
+    }
+    return block;
+}
+
+static void teardown(size_t threads)
+{
+    require_nothing_lost(leave_texts_to_libc, threads);
+}
+
+TEST(libc_may_free_while_it_tears_a_thread_down)
+{
+    assert_child_succeeds(teardown, 20 * ENOUGH_CALLS);
+}
+
+static _Atomic size_t detached_done;
+
+static void *work_detached(void *calls)
+{
+    pthread_detach(pthread_self());
+    free(leave_texts_to_libc(calls));
+    detached_done++;
+    return NULL;
+}
+
+/* Large stacks overflow libc's cache of them, so each ending thread frees the TLS tables of earlier ones. */
+static void detached(size_t threads)
+{
+    for (size_t i = 0; i < threads; i++) {
+        start_thread_with_stack(work_detached, (void *)i, 16 * MIB);
+        while (i - detached_done + 1 > 8)
+            sched_yield();
+    }
+    while (detached_done < threads)
+        sched_yield();
+    require(served_check() == 0);
+}
+
+TEST(detached_threads_may_free_what_earlier_ones_left_to_libc)
+{
+    assert_child_succeeds(detached, 10 * ENOUGH_CALLS);
+}
+
+static void *wait_to_be_cancelled(void *unused)
+{
+    churn_briefly(NULL);
+    pause();
+    return unused;
+}
+
+static void *cancel_a_thread(void *unused)
+{
+    pthread_t thread = start_thread(wait_to_be_cancelled, NULL);
+    require(pthread_cancel(thread) == 0 && join_thread(thread) == PTHREAD_CANCELED);
+    return unused;
+}
+
+static void cancelling(size_t threads)
+{
+    require_nothing_lost(cancel_a_thread, threads);
+}
+
+TEST(no_call_is_a_cancellation_point_and_a_cancelled_thread_gives_back_its_cache)
+{
+    assert_child_succeeds(cancelling, 200);
+}
+
+static struct churn churn;
+static bool exiting;
+
+static void allocate_during_exit(void)
+{
+    churn_await(&churn, 300);
+    churn_free_all(&churn);
+    run_thread(churn_briefly, NULL);
+    require(served_check() == 0);
+    dprintf(STDERR_FILENO, "+");
+}
+
+__attribute__((destructor)) static void allocate_in_a_destructor(void)
+{
+    if (exiting)
+        allocate_during_exit();
+}
+
+/* stdio is flushed after every library's destructors. */
+static ssize_t allocate_in_the_last_flush(void *cookie, const char *text, size_t length)
+{
+    (void)cookie;
+    (void)text;
+    allocate_during_exit();
+    return (ssize_t)length;
+}
+
+static void exit_among_busy_threads(size_t unused)
+{
+    (void)unused;
+    exiting = true;
+    churn_start(&churn, 3);
+    require(atexit(allocate_during_exit) == 0);
+    FILE *stream = fopencookie(NULL, "w", (cookie_io_functions_t){.write = allocate_in_the_last_flush});
+    require(stream && fputs("unflushed", stream) >= 0);
+    exit(0);
+}
+
+TEST(calls_work_at_every_stage_of_exit_while_other_threads_run)
+{
+    struct outcome outcome = run_in_child(exit_among_busy_threads, 0);
+    assert_string_equal(outcome.errors, "+++");
+    assert_int_equal(outcome.status, 0);
+}
+
+static void *outlive(void *main_thread)
+{
+    join_thread((pthread_t)main_thread);
+    churn_free_all(&churn);
+    churn_briefly(NULL);
+    require(served_check() == 0);
+    dprintf(STDERR_FILENO, "+");
+    _exit(0);
+}
+
+static void end_the_main_thread(size_t unused)
+{
+    (void)unused;
+    churn_steps(&churn, 1, 2000);
+    start_thread(outlive, (void *)pthread_self());
+    pthread_exit(NULL);
+}
+
+TEST(the_main_thread_may_end_first)
+{
+    struct outcome outcome = run_in_child(end_the_main_thread, 0);
+    assert_string_equal(outcome.errors, "+");
+    assert_int_equal(outcome.status, 0);
+}
