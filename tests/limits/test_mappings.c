@@ -96,7 +96,9 @@ static struct churn churn;
 static void churn_and_trim(void)
 {
     for (uint64_t round = 0; round < 3; round++) {
-        churn_steps(&churn, round, 2000);
+        churn_steps(&churn, round, 1000);
+        malloc_trim(0);
+        churn_steps(&churn, ~round, 1000);
         churn_free_all(&churn);
         malloc_trim(0);
         require(served_check() == 0);

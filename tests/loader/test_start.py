@@ -27,6 +27,19 @@ def test_the_first_call_may_come_from_another_constructor(call, order, here, lib
     assert outcome == (0, f"{order} mymalloc's constructor\nserved\n", "")
 
 
+@pytest.mark.parametrize("policy", ["best", "first"])
+def test_blocks_made_before_the_options_are_read_outlive_a_change_of_policy(policy, here, library, build):
+    preload = [library, here / "libloader_early.so", build / "tests/process/librival.so"]
+    outcome = run(here / "loader_program", preload=preload, FIRST_CALL="realloc", MYMALLOC_POLICY=policy)
+    assert outcome == (0, "before mymalloc's constructor\nserved\n", "")
+
+
+def test_our_tls_never_goes_through_the_loader(library):
+    """Some versions of glibc's __tls_get_addr call free, which would call it again."""
+    status, imports, _ = run("nm", "--dynamic", "--undefined-only", library)
+    assert status == 0 and "pthread_key_create" in imports and "__tls_get_addr" not in imports
+
+
 @pytest.mark.parametrize("step", [1, -1], ids=["after", "before"])
 def test_another_preload_may_wrap_system_calls_and_allocate_in_them(step, here, library):
     outcome = run(here / "loader_program", preload=[library, here / "libloader_wrapper.so"][::step])

@@ -17,13 +17,13 @@
 /* More calls than a thread makes before it gets a cache. */
 enum { ENOUGH_CALLS = 48 };
 
-/* A lost cache is at least 2 KiB, so hundreds of them show. */
-static void require_nothing_lost(void *(*body)(void *), size_t threads)
+/* A lost cache is at least 2 KiB. The last thread's may still wait for a successor, with `slack` bytes in it. */
+static void require_nothing_lost(void *(*body)(void *), size_t threads, size_t slack)
 {
     size_t before = mallinfo2().uordblks;
     for (size_t i = 0; i < threads; i++)
-        run_thread(body, (void *)i);
-    require(mallinfo2().uordblks < before + 256 * KIB);
+        free(run_thread(body, (void *)i));
+    require_below(mallinfo2().uordblks, before + slack);
     require(served_check() == 0);
 }
 
@@ -41,19 +41,19 @@ static void destroy(void *value)
     pthread_setspecific(key, (void *)(round + 1));
 }
 
-static void *set_the_key(void *unused)
+static void *set_the_key(void *seed)
 {
     if (first_busy_round == 0)
-        churn_briefly(NULL);
+        churn_briefly(seed);
     pthread_setspecific(key, (void *)1);
-    return unused;
+    return NULL;
 }
 
 static void destructors_from_round(size_t round)
 {
     first_busy_round = round;
     require(pthread_key_create(&key, destroy) == 0);
-    require_nothing_lost(set_the_key, 200);
+    require_nothing_lost(set_the_key, 200, 256 * KIB);
     require(last_rounds == 200);
 }
 
@@ -79,7 +79,7 @@ static void *leave_texts_to_libc(void *calls)
 
 static void teardown(size_t threads)
 {
-    require_nothing_lost(leave_texts_to_libc, threads);
+    require_nothing_lost(leave_texts_to_libc, threads, 32 * KIB);
 }
 
 TEST(libc_may_free_while_it_tears_a_thread_down)
@@ -115,28 +115,33 @@ TEST(detached_threads_may_free_what_earlier_ones_left_to_libc)
     assert_child_succeeds(detached, 10 * ENOUGH_CALLS);
 }
 
-static void *wait_to_be_cancelled(void *unused)
+static _Atomic size_t survivals;
+
+static void *work_while_cancelled(void *seed)
 {
-    churn_briefly(NULL);
+    require(pthread_cancel(pthread_self()) == 0);
+    churn_briefly(seed);
+    malloc_trim(0);
+    survivals++;
     pause();
-    return unused;
+    return NULL;
 }
 
-static void *cancel_a_thread(void *unused)
+static void *cancel_a_thread(void *seed)
 {
-    pthread_t thread = start_thread(wait_to_be_cancelled, NULL);
-    require(pthread_cancel(thread) == 0 && join_thread(thread) == PTHREAD_CANCELED);
-    return unused;
+    require(run_thread(work_while_cancelled, seed) == PTHREAD_CANCELED);
+    return NULL;
 }
 
 static void cancelling(size_t threads)
 {
-    require_nothing_lost(cancel_a_thread, threads);
+    require_nothing_lost(cancel_a_thread, threads, 32 * KIB);
+    require(survivals == threads);
 }
 
 TEST(no_call_is_a_cancellation_point_and_a_cancelled_thread_gives_back_its_cache)
 {
-    assert_child_succeeds(cancelling, 200);
+    assert_child_succeeds(cancelling, 100);
 }
 
 static struct churn churn;

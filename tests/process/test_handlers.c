@@ -13,7 +13,6 @@
 enum { FROM_LIBRARY, FROM_MAIN, FORKS = 3 };
 
 static struct churn churn;
-static _Atomic bool done;
 
 TEST(our_handlers_are_registered_first_unless_a_rival_library_claims_that_place)
 {
@@ -109,23 +108,25 @@ TEST(a_handler_may_take_a_mutex_that_an_allocating_thread_holds)
     assert_succeeds_from_both(locking);
 }
 
-static void *register_handlers(void *count)
+/* libc grows its list of handlers under a lock that fork takes again after each handler. */
+static void *register_handlers(void *unused)
 {
-    for (size_t i = 0; i < (size_t)count && !done; i++)
+    for (size_t i = 0; i < 2000; i++)
         require(pthread_atfork(NULL, NULL, NULL) == 0);
-    return NULL;
+    return unused;
 }
 
-/* libc grows its list of handlers under a lock that fork takes again after each handler. */
+static void let_a_thread_register(void)
+{
+    run_thread(register_handlers, NULL);
+}
+
 static void registering(size_t origin)
 {
-    pthread_t thread = start_thread(register_handlers, (void *)10000);
-    fork_with((struct handlers){0}, origin);
-    done = true;
-    join_thread(thread);
+    fork_with((struct handlers){.prepare = let_a_thread_register}, origin);
 }
 
 TEST(a_thread_may_register_handlers_while_another_forks)
 {
-    assert_child_succeeds(registering, FROM_MAIN);
+    assert_child_succeeds(registering, FROM_LIBRARY);
 }

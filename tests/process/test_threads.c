@@ -50,6 +50,34 @@ TEST(ten_thousand_short_threads_that_each_leave_a_block_end_under_16_mib)
     assert_child_succeeds(short_threads, 150);
 }
 
+static pthread_barrier_t all_busy;
+
+static void *fill_a_cache(void *seed)
+{
+    churn_briefly(seed);
+    pthread_barrier_wait(&all_busy);
+    return NULL;
+}
+
+/* They all live at once, so none takes over another's stack or cache. */
+static void end_together(size_t unused)
+{
+    (void)unused;
+    pthread_t threads[100];
+    size_t before = mallinfo2().uordblks;
+    require(pthread_barrier_init(&all_busy, NULL, COUNT_OF(threads)) == 0);
+    for (size_t i = 0; i < COUNT_OF(threads); i++)
+        threads[i] = start_thread(fill_a_cache, (void *)i);
+    for (size_t i = 0; i < COUNT_OF(threads); i++)
+        join_thread(threads[i]);
+    require_below(mallinfo2().uordblks, before + 100 * KIB);
+}
+
+TEST(what_dead_threads_held_is_free_again)
+{
+    assert_child_succeeds(end_together, 0);
+}
+
 enum { BATCH = 100, BATCHES_IN_FLIGHT = 4 };
 static void *ring[BATCHES_IN_FLIGHT][BATCH];
 static sem_t filled, emptied;

@@ -1,0 +1,16 @@
+# These run only under `ctest -C long`, which is what `scripts/test --long` does.
+function(add_long_test name)
+  add_test(NAME long.${name} COMMAND ${ARGN} CONFIGURATIONS long)
+  set_tests_properties(long.${name} PROPERTIES ENVIRONMENT BUILD_DIR=${PROJECT_BINARY_DIR} LABELS long TIMEOUT 14400)
+endfunction()
+
+set(pytest ${TEST_PYTHON} -B -m pytest -q -s -p no:cacheprovider ${CMAKE_CURRENT_SOURCE_DIR})
+foreach(suite cpython stress_ng redis postgresql node java chromium bad_alloc own_build soak repeats)
+  add_long_test(${suite} ${pytest} -k test_${suite}_)
+endforeach()
+
+add_executable(long_soak soak.c ../preload/served.c)
+target_link_libraries(long_soak test_support)
+add_executable(long_bad_alloc bad_alloc.cc)
+target_link_libraries(long_bad_alloc mymalloc_flags)
+target_compile_features(long_bad_alloc PRIVATE cxx_std_17)
