@@ -61,7 +61,11 @@ static NOINLINE void *alloc_miss(size_t size, struct range *zeros)
         if (pointer)
             return pointer;
     } else if (cache && size <= MEDIUM_MAX - BLOCK_HEADER) {
-        size = cache_miss_medium(cache, block_size_for(size)) - BLOCK_HEADER;
+        size = block_size_for(size);
+        void *pointer = cache_miss_medium(cache, &size);
+        if (pointer)
+            return pointer;
+        size -= BLOCK_HEADER;
     }
     return alloc_uncached(size, BLOCK_ALIGN, zeros);
 }
@@ -118,24 +122,27 @@ NOINLINE void alloc_free_small_slow(void *pointer, struct granule *slab)
         release_block(pointer);
 }
 
-static NOINLINE void alloc_free_heap_slow(void *pointer, struct arena *arena, size_t size)
+static NOINLINE void alloc_free_heap_slow(void *pointer, size_t size)
 {
     struct cache *cache = thread_own_cache();
     if (cache && cache_is_medium(size))
-        cache_overflow_medium(cache, arena, pointer);
+        cache_overflow_medium(cache, pagemap_region(pointer)->arena, pointer);
     else
         release_block(pointer);
 }
 
 INLINE void alloc_free_at(void *pointer, struct place place)
 {
-    size_t size = place.usable + BLOCK_HEADER;
-    if (place.kind == KIND_SMALL)
+    if (place.kind == KIND_SMALL) {
         alloc_free_small(pointer, place.granule);
-    else if (place.kind == KIND_HUGE)
+    } else if (place.kind == KIND_HUGE) {
         huge_free(pointer);
-    else if (!cache_is_medium(size) || !cache_push(cache_band(thread_cache, size), pointer, 0))
-        alloc_free_heap_slow(pointer, place.arena, size);
+    } else {
+        size_t size = place.usable + BLOCK_HEADER;
+        heap_check_after(block_of(pointer), os_secret);
+        if (!cache_is_medium(size) || !cache_push(cache_band(thread_cache, size), pointer, 0))
+            alloc_free_heap_slow(pointer, size);
+    }
 }
 
 NOINLINE void alloc_free_slow(void *pointer)

@@ -26,6 +26,10 @@ struct arena {
     /* See slab.h. */
     char *slabs[SMALL_CLASSES];
     size_t slab_spare; /* bytes in slabs that no thread has */
+    size_t hole_bytes; /* of small blocks that may go to holes in the heap before the next slab is made */
+    /* See sparse.c. */
+    size_t sparse_class;
+    bool sparse_pays;
     struct block *heads[BINS_MAX];
 };
 

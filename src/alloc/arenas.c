@@ -1,7 +1,7 @@
 #include "alloc/arenas.h"
 
 #include "alloc/budget.h"
-#include "alloc/slab.h"
+#include "alloc/sparse.h"
 #include "base/os.h"
 
 /* More arenas than cores, since a thread may be preempted in one; not many more, since each strands some memory. */
@@ -84,6 +84,8 @@ static size_t arenas_report(struct arena *arena)
 
 NOINLINE void arenas_leave_slow(struct arena *arena)
 {
+    if (arena->pages.fresh != arena->reported.fresh)
+        sparse_dissolve_some(arena);
     size_t moved = arenas_report(arena);
     lock_release(&arena->lock);
     arenas_meet_budget(moved);
@@ -133,6 +135,7 @@ bool arenas_trim(void)
         struct arena *arena = arenas_at(index);
         if (!lock_take(&arena->lock))
             break;
+        sparse_dissolve_all(arena);
         released |= arena_trim(arena);
         arenas_report(arena);
         lock_release(&arena->lock);

@@ -2,20 +2,29 @@
 
 #include "alloc/arenas.h"
 #include "alloc/release.h"
+#include "alloc/thp.h"
 
 #include <string.h>
 
 /* A class's first bytes come from the heap, up to this many, so that a rare size costs a thread no page. */
 #define CACHE_FIRST_BYTES (2 * KIB)
-/* Refills that cut one page of a slab, before a class counts as busy and takes whole slabs. */
-#define CACHE_PAGE_REFILLS 8
-/* Blocks that a small list takes in. More would help random churn, but scatter what programs build next. */
+/* Blocks that a small list takes in at first. A medium one starts with none. */
 #define CACHE_SMALL_LIMIT 64
-/* The most that the medium bands can hold together, in bytes, and one band, in blocks. */
-#define CACHE_MEDIUM_BYTES (2 * MIB)
+/* A list's limit rises when it runs out after turning blocks away: up to these bytes for a small list, these blocks
+ * for a medium one, and these bytes for all together. */
+#define CACHE_SMALL_BYTES (64 * KIB)
 #define CACHE_MEDIUM_LIMIT 64
-/* After this many refusals to grow, the bands start afresh: the sizes in demand may have changed. */
-#define CACHE_REFUSALS 4096
+#define CACHE_GROWTH_MAX (2 * MIB)
+/* Larger blocks than this are cached only while the program touches little of them, as with I/O buffers. They then
+ * cost few pages, while cutting them anew would keep touching others. The cache may then grow this many times more. */
+#define CACHE_DENSE_MAX (16 * KIB)
+#define CACHE_SPARSE_FACTOR 8
+/* A medium list grows by one block and these bytes at a time: depth is cheap for the smaller sizes. */
+#define CACHE_MEDIUM_STEP (4 * KIB)
+/* Bands above its own that a medium request may take from. Sharing evens out their ups and downs. */
+#define CACHE_BORROW 1
+/* After this many refusals to grow, the cache starts afresh: the sizes in demand may have changed. */
+#define CACHE_REFUSALS 65536
 /* When this many frees have gone past a list, the program is dropping that size, and the list would only pin pages. */
 #define CACHE_STREAK 256
 /* The outbox leaves when it weighs this many bytes. Any block may pin a slab, so each weighs some more. */
@@ -28,6 +37,20 @@ void cache_init(struct cache *cache)
 {
     memset(cache, 0, sizeof *cache);
     cache->small_max = SMALL_MAX;
+    for (size_t index = 0; index < SMALL_CLASSES; index++)
+        cache->small[index].room = cache->small[index].limit = CACHE_SMALL_LIMIT;
+}
+
+/* Raises the limit of an empty list by `blocks` of `size` bytes. */
+static void cache_grow(struct cache *cache, struct cache_list *list, int32_t blocks, size_t size)
+{
+    if (cache->growth + (size_t)blocks * size <=
+        CACHE_GROWTH_MAX * (thp_memory_is_sparse() ? CACHE_SPARSE_FACTOR : 1)) {
+        cache->growth += (size_t)blocks * size;
+        list->limit += blocks;
+    } else if (++cache->refusals == CACHE_REFUSALS) {
+        cache_drain(cache);
+    }
 }
 
 void *cache_refill(struct cache *cache, size_t size)
@@ -35,15 +58,17 @@ void *cache_refill(struct cache *cache, size_t size)
     struct cache_list *list = &cache->small[slab_class(size)];
     uint8_t *misses = &cache->small_misses[slab_class(size)];
     size = round_up(size, BLOCK_ALIGN);
+    /* After those, a class takes a page at a time until it has shown itself to be busy. */
     size_t fresh_bytes = GRANULE;
     if (*misses < UINT8_MAX) {
         size_t first_blocks = CACHE_FIRST_BYTES / size;
         if (++*misses <= first_blocks)
             return NULL;
         fresh_bytes = PAGE_UNIT;
-        if (*misses >= first_blocks + CACHE_PAGE_REFILLS)
-            *misses = UINT8_MAX;
     }
+    if (list->room < list->limit && 2 * (size_t)list->limit * size <= CACHE_SMALL_BYTES)
+        cache_grow(cache, list, list->limit, size);
+    list->room = list->limit;
     struct arena *arena = arenas_enter();
     if (!arena)
         return NULL;
@@ -52,12 +77,11 @@ void *cache_refill(struct cache *cache, size_t size)
     arenas_leave(arena);
     if (!list->head)
         return NULL;
-    list->limit = CACHE_SMALL_LIMIT;
-    list->room = CACHE_SMALL_LIMIT - (int32_t)min_size(count, CACHE_SMALL_LIMIT);
+    list->room = (int32_t)excess_of((size_t)list->limit, count);
     return cache_pop(list);
 }
 
-static void cache_empty(struct link **head)
+static NOINLINE void cache_empty(struct link **head)
 {
     struct link *list = *head;
     *head = NULL;
@@ -85,83 +109,81 @@ static size_t cache_band_top(size_t size)
     return round_up(size, (size_t)1 << (log2_floor(size - 1) - MEDIUM_SUB_SHIFT));
 }
 
-static void cache_reset_medium(struct cache *cache)
+void *cache_miss_medium(struct cache *cache, size_t *size)
 {
-    for (struct cache_list *list = cache->medium; list < cache->medium + MEDIUM_BANDS; list++) {
-        cache_empty(&list->head);
-        list->room = list->limit = 0;
-    }
-    cache->medium_capacity = cache->refusals = 0;
-}
-
-size_t cache_miss_medium(struct cache *cache, size_t size)
-{
-    struct cache_list *list = cache_band(cache, size);
-    size_t top = cache_band_top(size);
+    struct cache_list *list = cache_band(cache, *size);
     /* Only a band whose sizes are seen to vary rounds up, so a program with one size in it wastes nothing. */
     if (list->head) {
         release_block(cache_pop(list));
-        return top;
+        *size = cache_band_top(*size);
+        return NULL;
     }
-    /* A band grows when it runs out after it has turned blocks away. */
-    if (list->room < list->limit && list->limit < CACHE_MEDIUM_LIMIT) {
-        if (cache->medium_capacity + top <= CACHE_MEDIUM_BYTES) {
-            cache->medium_capacity += top;
-            list->limit++;
-        } else if (++cache->refusals == CACHE_REFUSALS) {
-            cache_reset_medium(cache);
-        }
-    }
+    if (list->room < list->limit && list->limit < CACHE_MEDIUM_LIMIT &&
+        (*size <= CACHE_DENSE_MAX || thp_memory_is_sparse()))
+        cache_grow(cache, list, (int32_t)(1 + (uint32_t)CACHE_MEDIUM_STEP / (uint32_t)*size), cache_band_top(*size));
     list->room = list->limit;
-    return size;
+    for (struct cache_list *above = list + 1; above <= list + CACHE_BORROW && above < cache->medium + MEDIUM_BANDS;
+         above++)
+        if (above->head && list->limit)
+            return cache_pop(above);
+    return NULL;
 }
 
-static NOINLINE void cache_end_streak(struct cache_list *list)
+/* Counts a block that goes past its list. */
+INLINE void cache_turn_away(struct cache_list *list)
 {
-    list->room = -1;
-    cache_empty(&list->head);
+    if (unlikely(--list->room < -CACHE_STREAK - list->limit)) {
+        list->room = -CACHE_STREAK - list->limit;
+        if (list->head)
+            cache_empty(&list->head);
+    }
+}
+
+static NOINLINE void cache_settle_slab(struct arena *arena, struct granule *slab, struct link *block)
+{
+    slab_settle(arena, slab, slab_start(block));
+    arenas_leave(arena);
 }
 
 NOINLINE void cache_overflow_small(struct cache *cache, struct granule *slab, struct link *block)
 {
     struct cache_list *list = cache_list_of(cache, slab);
     struct arena *arena = arenas_at(0);
-    if (process_has_one_thread() && arenas_count() == 1) {
-        slab_free(arena, slab, block);
-        arenas_leave(arena);
-    } else {
+    if (!process_has_one_thread() || arenas_count() != 1)
         cache_post(cache, block, slab->size, slab->generation);
-    }
-    if (unlikely(--list->room < -CACHE_STREAK))
-        cache_end_streak(list);
+    else if (slab_put(arena, slab, block))
+        cache_settle_slab(arena, slab, block);
+    cache_turn_away(list);
 }
 
-void cache_overflow_medium(struct cache *cache, struct arena *arena, struct link *block)
+void cache_overflow_medium(struct cache *cache, const struct arena *arena, struct link *block)
 {
     size_t size = block_size(block_of(block));
-    struct cache_list *list = cache_band(cache, size);
     if (arena == arenas_mine)
         release_block(block);
     else
         cache_post(cache, block, size, 0);
-    if (unlikely(--list->room < -CACHE_STREAK))
-        cache_end_streak(list);
+    cache_turn_away(cache_band(cache, size));
 }
 
 void cache_drain(struct cache *cache)
 {
     for (struct cache_list *list = cache->small; list < cache->small + SMALL_CLASSES; list++) {
         cache_empty(&list->head);
-        list->room = list->limit;
+        list->room = list->limit = CACHE_SMALL_LIMIT;
     }
-    cache_reset_medium(cache);
+    for (struct cache_list *list = cache->medium; list < cache->medium + MEDIUM_BANDS; list++) {
+        cache_empty(&list->head);
+        list->room = list->limit = 0;
+    }
+    cache->growth = cache->refusals = 0;
     cache_send_outbox(cache);
 }
 
 static bool cache_list_is_sound(const struct link *link)
 {
     /* No list is longer than a refill and the frees after it; a longer one is a loop. */
-    for (size_t left = GRANULE / BLOCK_ALIGN + CACHE_SMALL_LIMIT; link && left && link_is_sealed(link); left--)
+    for (size_t left = (GRANULE + CACHE_SMALL_BYTES) / BLOCK_ALIGN; link && left && link_is_sealed(link); left--)
         link = link->next;
     return !link;
 }

@@ -6,12 +6,11 @@
 #include "alloc/slab.h"
 
 /* The largest heap block that is cached. Filling a larger one takes far longer than locking its arena. */
-#define MEDIUM_MAX (32 * KIB)
+#define MEDIUM_MAX (SMALL_MAX << MEDIUM_DOUBLINGS)
+#define MEDIUM_DOUBLINGS 7
 /* 16 bands for each doubling: a block from the cache is at most 6% too large. */
 #define MEDIUM_SUB_SHIFT 4
-#define MEDIUM_BANDS (6 << MEDIUM_SUB_SHIFT)
-
-_Static_assert(SMALL_MAX << (MEDIUM_BANDS >> MEDIUM_SUB_SHIFT) == MEDIUM_MAX, "the bands cover the medium sizes");
+#define MEDIUM_BANDS (MEDIUM_DOUBLINGS << MEDIUM_SUB_SHIFT)
 
 struct cache_list {
     struct link *head;
@@ -27,8 +26,8 @@ struct cache {
     struct cache_list medium[MEDIUM_BANDS];
     struct link *outbox;
     size_t outbox_weight;
-    size_t medium_capacity; /* bytes, if every band were at its limit */
-    size_t refusals;        /* times that a band could not grow */
+    size_t growth;   /* bytes by which the limits have been raised */
+    size_t refusals; /* times that a limit could not be raised */
     uint8_t small_misses[SMALL_CLASSES];
 };
 
@@ -39,11 +38,12 @@ extern HIDDEN const struct cache cache_none;
 void cache_init(struct cache *cache);
 /* Gives a small block and fills its list, which was empty. NULL sends the caller to the heap. */
 void *cache_refill(struct cache *cache, size_t size);
-/* After cache_pop_medium has failed: gives the block size to take from the heap. */
-size_t cache_miss_medium(struct cache *cache, size_t size);
+/* After cache_pop_medium has failed: gives a slightly larger block; or NULL, and the block size to take from the heap.
+ */
+void *cache_miss_medium(struct cache *cache, size_t *size);
 /* Takes a block that its list has no room for. */
 void cache_overflow_small(struct cache *cache, struct granule *slab, struct link *block);
-void cache_overflow_medium(struct cache *cache, struct arena *arena, struct link *block);
+void cache_overflow_medium(struct cache *cache, const struct arena *arena, struct link *block);
 /* Returns every block to its arena. */
 void cache_drain(struct cache *cache);
 /* As heap_check. */

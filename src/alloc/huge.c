@@ -67,7 +67,7 @@ void huge_free(void *block)
     huge_register(block, 0);
     os_unmap(block, size);
     if (size <= HUGE_THRESHOLD_MAX)
-        raise_relaxed(&huge_largest_freed, size);
+        raise_relaxed(&huge_largest_freed, min_size(2 * size, HUGE_THRESHOLD_MAX));
     add_relaxed(&huge_count, SIZE_MAX);
     huge_account(size, 0);
 }

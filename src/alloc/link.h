@@ -17,7 +17,7 @@ struct OVERLAY link {
 
 INLINE uint64_t link_seal(const struct link *link, const struct link *next, uint16_t generation)
 {
-    return (((uintptr_t)link ^ (uintptr_t)next) << 16 | generation) ^ os_secret;
+    return ((uintptr_t)link ^ (uintptr_t)next) << 16 ^ (os_secret ^ generation);
 }
 
 INLINE void link_write(struct link *link, struct link *next, uint16_t generation)
@@ -32,9 +32,16 @@ INLINE bool link_is_sealed(const struct link *link)
     return ((link->seal ^ os_secret) >> 16 ^ (uintptr_t)link) == (uintptr_t)link->next;
 }
 
+/* True for a listed block, and for one in 65,536 of the others. It spares the first word, which programs often have
+ * just written in part: reading that would stall. */
+INLINE bool link_may_be_listed(const struct link *link, uint16_t generation)
+{
+    return unlikely((uint16_t)link->seal == (uint16_t)(os_secret ^ generation));
+}
+
 INLINE bool link_is_listed(const struct link *link, uint16_t generation)
 {
-    return unlikely(link_is_sealed(link)) && (uint16_t)(link->seal ^ os_secret) == generation;
+    return link_may_be_listed(link, generation) && link_is_sealed(link);
 }
 
 INLINE struct link *link_follow(const struct link *link)

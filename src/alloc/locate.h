@@ -23,7 +23,7 @@ INLINE struct granule *locate_small(const void *pointer)
     if (unlikely(!leaf))
         return NULL;
     struct granule *slab = leaf_granule(leaf, pointer);
-    return likely(slab_has_block(slab, pointer) && !link_is_sealed(pointer)) ? slab : NULL;
+    return likely(slab_has_block(slab, pointer) && !link_may_be_listed(pointer, slab->generation)) ? slab : NULL;
 }
 
 /* Returns only for the start of a block that is ours and in use. */

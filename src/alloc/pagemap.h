@@ -51,6 +51,7 @@ struct region {
     struct region *next; /* in the arena's queue of dirty regions */
     uint32_t warm;       /* clean pages below this offset may be resident */
     uint16_t dirty_units, clean_units;
+    bool huge; /* it may be a huge page, so any clean page may be resident */
     bool queued;
     bool chunk_advised; /* in a chunk's first region: some of the chunk is advised to use huge pages */
     uint64_t dirty[REGION_UNITS / 64], clean[REGION_UNITS / 64];

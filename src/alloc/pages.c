@@ -46,22 +46,29 @@ static bool pages_bit(const uint64_t *bitmap, size_t unit)
     return bitmap[unit / 64] >> unit % 64 & 1;
 }
 
-static bool pages_want_huge(struct pages *pages, size_t size)
+static bool pages_are_dense(const struct pages *pages)
 {
-    bool dense = pages->recent_dense >= pages->recent / 4 * 3;
-    pages->recent = pages->recent_dense = 0;
-    return thp_suits_heap(size, pages->held, dense);
+    return pages->recent_dense >= pages->recent / 4 * 3;
+}
+
+static bool pages_want_huge(const struct pages *pages, size_t size)
+{
+    return thp_suits_heap(size, pages->held, pages_are_dense(pages));
 }
 
 static void pages_advise_huge(struct region *region)
 {
     os_advise_huge(region->start, REGION, true);
-    region->warm = REGION;
+    region->huge = true;
     pagemap_region(region->chunk)->chunk_advised = true;
 }
 
 static void pages_note_use(struct pages *pages, size_t size, bool dense)
 {
+    if (pages->recent > REGION) {
+        pages->recent_dense = pages->recent_dense * (REGION / 2) / pages->recent;
+        pages->recent = REGION / 2;
+    }
     pages->recent += size;
     pages->recent_dense += dense ? size : 0;
 }
@@ -122,6 +129,7 @@ void pages_remove_chunk(struct pages *pages, char *start, size_t size)
         memset(region->clean, 0, sizeof region->clean);
         region->clean_units = 0;
         region->warm = 0;
+        region->huge = false;
         region->chunk_advised = false;
         store_relaxed(&region->owned, 0);
     }
@@ -198,7 +206,7 @@ static NOINLINE void pages_hold_clean(struct pages *pages, struct range range, b
             if (huge)
                 pages_advise_huge(region);
         }
-        if (dense)
+        if (dense && pages_are_dense(pages))
             pages_populate(pages, region, offset, offset + piece.units * PAGE_UNIT);
         size_t units = pages_bit_count(clean);
         region->clean[piece.word] ^= clean;
@@ -292,10 +300,11 @@ struct region *pages_purge(struct pages *pages)
         char *start = region->start + unit * PAGE_UNIT;
         bool resident = false;
         for (; unit < REGION_UNITS && (pages_bit(region->dirty, unit) || pages_bit(region->clean, unit)); unit++)
-            resident |= pages_bit(region->dirty, unit) || unit * PAGE_UNIT < region->warm;
+            resident |= pages_bit(region->dirty, unit) || region->huge || unit * PAGE_UNIT < region->warm;
         pages_purge_run(pages, region, (struct range){start, region->start + unit * PAGE_UNIT}, resident);
     }
     region->warm = 0;
+    region->huge = false;
     /* Pages that the kernel would not take, locked ones for instance, are not offered again. */
     pages_forget_dirty(pages, region);
     return region;

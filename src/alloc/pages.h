@@ -14,7 +14,7 @@ struct range {
 struct pages {
     size_t held, dirty, clean;      /* bytes */
     size_t fresh;                   /* clean bytes ever put to use */
-    size_t recent, recent_dense;    /* the same since huge pages were last considered, and the part in small blocks */
+    size_t recent, recent_dense;    /* about the last region of those, and the part in small blocks */
     struct region *oldest, *newest; /* a queue with every region that has dirty pages */
 };
 

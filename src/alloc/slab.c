@@ -1,5 +1,12 @@
 #include "alloc/slab.h"
 
+/* A heap is crumbled when its free bytes outside whole pages pass this many, and this share of what is in use. */
+#define SLAB_CRUMBS_MIN (2 * MIB)
+#define SLAB_CRUMBS_DIVISOR 8
+/* Small blocks then fill the holes, up to these bytes for each slab on fresh pages. Some slabs are still made, so
+ * that sizes which churn find their way back to the fast path. */
+#define SLAB_HOLE_BYTES (32 * GRANULE)
+
 static bool slab_has_uncut_space(const struct granule *slab)
 {
     return (size_t)(slab->carved + 1) * slab->size <= SLAB_ROOM;
@@ -30,11 +37,27 @@ static void slab_unlist(struct arena *arena, struct granule *slab, const char *s
     slab->next = slab->prev = NULL;
 }
 
+static bool slab_hole_will_do(struct arena *arena, size_t size)
+{
+    if (likely(arena->hole_bytes < size))
+        return false;
+    arena->hole_bytes -= size;
+    const struct block *hole = heap_find(&arena->heap, block_size_for(size), BLOCK_ALIGN);
+    return hole && block_size(hole) < 2 * GRANULE;
+}
+
+static bool slab_heap_is_crumbled(const struct arena *arena)
+{
+    return excess_of(arena->pages.held, arena->heap.used) > SLAB_CRUMBS_MIN + arena->heap.used / SLAB_CRUMBS_DIVISOR;
+}
+
 static char *slab_create(struct arena *arena, size_t size)
 {
+    size_t fresh = arena->pages.fresh;
     struct block *block = arena_alloc(arena, GRANULE, GRANULE, NULL);
     if (!block)
         return NULL;
+    arena->hole_bytes = arena->pages.fresh != fresh && slab_heap_is_crumbled(arena) ? SLAB_HOLE_BYTES : 0;
     char *start = block_payload(block);
     struct granule *slab = pagemap_granule(start);
     slab->magic = (uint32_t)(((uint64_t)1 << 32) / size + 1);
@@ -66,7 +89,7 @@ static void slab_carve(struct granule *slab, char *start, size_t bytes)
 struct link *slab_refill(struct arena *arena, size_t size, size_t fresh_bytes, size_t *count)
 {
     char *start = arena->slabs[slab_class(size)];
-    if (!start && !(start = slab_create(arena, size)))
+    if (!start && (slab_hole_will_do(arena, size) || !(start = slab_create(arena, size))))
         return NULL;
     struct granule *slab = pagemap_granule(start);
     if (!slab->idle)
@@ -79,18 +102,22 @@ struct link *slab_refill(struct arena *arena, size_t size, size_t fresh_bytes, s
     return (struct link *)(start + slab->first_idle);
 }
 
-/* The slab has got its first idle block, or its last, or both. */
-NOINLINE void slab_free_slow(struct granule *slab, char *start)
+void slab_retire(struct arena *arena, struct granule *slab, char *start)
 {
-    struct arena *arena = pagemap_region(start)->arena;
+    slab_unlist(arena, slab, start);
+    arena->slab_spare -= GRANULE - (size_t)(slab->carved - slab->idle) * slab->size;
+    /* Pairs with the load in slab_has_block, for the headers of a dissolved slab. */
+    atomic_store_explicit(&slab->limit, 0, memory_order_release);
+}
+
+NOINLINE void slab_settle(struct arena *arena, struct granule *slab, char *start)
+{
     if (slab->idle == 1 && !slab_has_uncut_space(slab))
         slab_list(arena, slab, start);
-    if (slab->idle < slab->carved)
-        return;
-    slab_unlist(arena, slab, start);
-    store_relaxed(&slab->limit, 0);
-    arena->slab_spare -= GRANULE;
-    arena_free(arena, block_of(start));
+    if (slab->idle == slab->carved) {
+        slab_retire(arena, slab, start);
+        arena_free(arena, block_of(start));
+    }
 }
 
 static const char *slab_check(const struct granule *slab, char *start)

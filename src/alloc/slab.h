@@ -11,9 +11,12 @@
 #define SLAB_ROOM (GRANULE - BLOCK_HEADER)
 
 /* Gives a list of blocks of `size` bytes, all from one slab, and counts them. Where it has to cut new ones, it cuts
- * about `fresh_bytes`. NULL if memory is lacking. */
+ * about `fresh_bytes`. NULL if memory is lacking, or if the heap should serve the size for now. */
 struct link *slab_refill(struct arena *arena, size_t size, size_t fresh_bytes, size_t *count);
-void slab_free_slow(struct granule *slab, char *start);
+/* Lists a slab that has got its first idle block, and frees one that has got its last. */
+void slab_settle(struct arena *arena, struct granule *slab, char *start);
+/* A listed slab becomes a plain heap block. */
+void slab_retire(struct arena *arena, struct granule *slab, char *start);
 /* As arena_check, with the slabs too. */
 const char *slab_check_arena(const struct arena *arena);
 
@@ -32,18 +35,25 @@ INLINE char *slab_start(const void *address)
  * offset gives at least the magic. So one comparison with limit = carved * e tests all three. */
 INLINE bool slab_has_block(const struct granule *slab, const void *address)
 {
-    return (uint32_t)((uintptr_t)address % GRANULE) * slab->magic < load_relaxed(&slab->limit);
+    return (uint32_t)((uintptr_t)address % GRANULE) * slab->magic <
+           atomic_load_explicit(&slab->limit, memory_order_acquire);
 }
 
-INLINE void slab_free(struct arena *arena, struct granule *slab, struct link *block)
+/* True if slab_settle is due. */
+INLINE bool slab_put(struct arena *arena, struct granule *slab, struct link *block)
 {
     char *start = slab_start(block);
     link_write(block, slab->idle ? (struct link *)(start + slab->first_idle) : NULL, slab->generation);
     slab->first_idle = (uint16_t)((char *)block - start);
     arena->slab_spare += slab->size;
     slab->idle++;
-    if (unlikely(slab->idle == 1 || slab->idle == slab->carved))
-        slab_free_slow(slab, start);
+    return unlikely(slab->idle == 1 || slab->idle == slab->carved);
+}
+
+INLINE void slab_free(struct arena *arena, struct granule *slab, struct link *block)
+{
+    if (slab_put(arena, slab, block))
+        slab_settle(arena, slab, slab_start(block));
 }
 
 #endif

@@ -10,10 +10,19 @@
 #define THP_CREDIT_FACTOR 16
 /* ...but a program that turns sparse wastes no more than these bytes, or twice the probe. */
 #define THP_CREDIT_MAX (32 * MIB)
+/* Probes that are remembered, for the verdict on the program as a whole: faults from elsewhere blur any one. */
+#define THP_VOTES 32
 
 /* Whether a program touches its large blocks cannot be seen in huge pages. So some memory is handed out with small
  * ones, as a probe, and the process's page faults since then tell. Races here only blur an estimate. */
 static _Atomic size_t thp_credit, thp_probe, thp_faults_before_probe;
+
+static _Atomic size_t thp_sparse_votes;
+
+bool thp_memory_is_sparse(void)
+{
+    return load_relaxed(&thp_sparse_votes) > THP_VOTES / 2;
+}
 
 static bool thp_on_credit(size_t size)
 {
@@ -22,9 +31,13 @@ static bool thp_on_credit(size_t size)
         size_t faults = os_page_faults();
         size_t touched = excess_of(faults, load_relaxed(&thp_faults_before_probe)) * os_page_size;
         size_t probe = load_relaxed(&thp_probe);
-        if (probe)
-            credit =
-                touched < probe / 4 * 3 ? 0 : max_size(min_size(probe * THP_CREDIT_FACTOR, THP_CREDIT_MAX), 2 * probe);
+        if (probe) {
+            size_t earned = max_size(min_size(probe * THP_CREDIT_FACTOR, THP_CREDIT_MAX), 2 * probe);
+            credit = touched >= probe / 4 * 3 ? earned : 0;
+            size_t votes = load_relaxed(&thp_sparse_votes);
+            store_relaxed(&thp_sparse_votes,
+                          touched < probe / 2 ? min_size(votes + 1, THP_VOTES) : excess_of(votes, 1));
+        }
         store_relaxed(&thp_faults_before_probe, faults);
         store_relaxed(&thp_probe, credit < size ? size : 0);
     }
@@ -45,6 +58,6 @@ void thp_advise_huge_block(void *start, size_t size, enum huge_use use)
         os_advise_huge(start, size, options.thp == THP_ALWAYS);
     else if (use == HUGE_ZEROED) /* often a sparse table */
         os_advise_huge(start, size, false);
-    else if (size >= THP_MIN && (use == HUGE_GROWING || thp_on_credit(size)))
+    else if (use == HUGE_GROWING ? size >= THP_MIN / 2 : size >= 4 * MIB && thp_on_credit(size))
         os_advise_huge(start, size, true);
 }

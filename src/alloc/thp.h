@@ -9,6 +9,9 @@
  * into blocks so small that our own writes touch most pages. */
 bool thp_suits_heap(size_t size, size_t held, bool dense);
 
+/* Whether the latest large blocks that were watched went mostly untouched. */
+bool thp_memory_is_sparse(void);
+
 enum huge_use { HUGE_PLAIN, HUGE_ZEROED, HUGE_GROWING };
 
 /* Advises a huge block's mapping, always as a whole: mremap refuses one that advice has split. */

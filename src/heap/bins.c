@@ -12,7 +12,7 @@ NOINLINE struct block *bins_find_in_last(const struct bins *bins, size_t size)
     return block;
 }
 
-struct block *bins_find_aligned(const struct bins *bins, size_t size, size_t alignment)
+struct block *bins_find_aligned(struct bins *bins, size_t size, size_t alignment)
 {
     /* A hole left by an aligned block fits the next one exactly, so small candidates come first. */
     size_t looks = 0;

@@ -14,12 +14,13 @@ struct bins {
     uint64_t key;
     struct block **heads;
     size_t last;
+    size_t found;                   /* the bin that the latest search for a plain fit ended in */
     uint64_t filled_words;          /* a bit for each word of `filled` that is not zero */
     uint64_t filled[BINS_MAX / 64]; /* a bit for each bin that is not empty */
 };
 
 /* A block with room for `size` bytes at its block_lead, or NULL. It stays listed. */
-struct block *bins_find_aligned(const struct bins *bins, size_t size, size_t alignment);
+struct block *bins_find_aligned(struct bins *bins, size_t size, size_t alignment);
 struct block *bins_find_in_last(const struct bins *bins, size_t size);
 /* As heap_check. Counts the listed blocks off `unlisted`. */
 const char *bins_check(const struct bins *bins, size_t *unlisted);
@@ -61,6 +62,24 @@ INLINE void bins_remove(struct bins *bins, struct block *block, size_t size)
     bins->filled_words &= ~((uint64_t)!bins->filled[index / 64] << index / 64);
 }
 
+/* If `block` was just found and its `rest` belongs in the same bin, puts that in its place. Cutting a run of blocks
+ * from a large one then never waits for a header that is still on its way to the cache. */
+INLINE bool bins_pass_on(struct bins *bins, struct block *block, struct block *rest, size_t rest_size)
+{
+    size_t index = bins->found;
+    if (bins->heads[index] != block || bins_index(bins, rest_size) != index)
+        return false;
+    struct block *next = block_follow(block, block->next, bins->key);
+    if (unlikely(block->prev != block_link(NULL, bins->key) || (next && next->prev != block_link(block, bins->key))))
+        fatal(FAULT_LINK, block_payload(block));
+    rest->next = block->next;
+    rest->prev = block->prev;
+    if (next)
+        next->prev = block_link(rest, bins->key);
+    bins->heads[bins->found] = rest;
+    return true;
+}
+
 /* The first bin after `index` that is not empty, or 0, which no block is small enough for. */
 INLINE size_t bins_next_filled(const struct bins *bins, size_t index)
 {
@@ -77,7 +96,7 @@ INLINE size_t bins_next_filled(const struct bins *bins, size_t index)
 }
 
 /* A block of at least `size` bytes from the lowest bin that surely has one, or NULL. It stays listed. */
-INLINE struct block *bins_find(const struct bins *bins, size_t size)
+INLINE struct block *bins_find(struct bins *bins, size_t size)
 {
     size_t index = bins_index(bins, size);
     struct block *head = bins->heads[index];
@@ -86,7 +105,8 @@ INLINE struct block *bins_find(const struct bins *bins, size_t size)
         return head;
     if (unlikely(index == bins->last))
         return bins_find_in_last(bins, size);
-    return bins->heads[bins_next_filled(bins, index)];
+    bins->found = bins_next_filled(bins, index);
+    return bins->heads[bins->found];
 }
 
 #endif

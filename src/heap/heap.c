@@ -22,11 +22,16 @@ INLINE uint64_t heap_header(const struct heap *heap, const struct block *block)
     return header;
 }
 
-/* Makes a free block. The caller sees to BLOCK_PREV_FREE in the next one. */
-INLINE void heap_list(struct heap *heap, enum index index, struct block *block, size_t size)
+INLINE void heap_tag_free(const struct heap *heap, struct block *block, size_t size)
 {
     block_write(block, size, 0, heap->key);
     *block_footer_before(block_at(block, size)) = size;
+}
+
+/* Makes a free block. The caller sees to BLOCK_PREV_FREE in the next one. */
+INLINE void heap_list(struct heap *heap, enum index index, struct block *block, size_t size)
+{
+    heap_tag_free(heap, block, size);
     heap->free_blocks++;
     if (index == BY_BINS)
         bins_insert(&heap->bins, block, size);
@@ -110,6 +115,14 @@ struct block *heap_find(struct heap *heap, size_t size, size_t alignment)
 
 INLINE struct block *heap_carve_by(struct heap *heap, enum index index, struct block *found, size_t lead, size_t size)
 {
+    size_t rest = (heap_header(heap, found) & BLOCK_MAX) - size;
+    if (index == BY_BINS && !lead && rest >= BLOCK_MIN &&
+        bins_pass_on(&heap->bins, found, block_at(found, size), rest)) {
+        heap_tag_free(heap, block_at(found, size), rest);
+        block_write(found, size, BLOCK_USED, heap->key);
+        heap->used += size;
+        return found;
+    }
     size_t room = heap_unlist(heap, index, found) - lead;
     struct block *block = block_at(found, lead);
     if (lead)

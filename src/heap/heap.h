@@ -86,6 +86,14 @@ INLINE bool heap_header_is_sound(const struct heap *heap, const struct block *bl
     return block_header_is_sound(block, block_header(block), heap->key);
 }
 
+/* Catches an overflow of a block in use, without a lock: the header after it is sound at all times. */
+INLINE void heap_check_after(const struct block *block, uint64_t key)
+{
+    const struct block *after = block_after(block);
+    if (unlikely(!block_header_is_sound(after, block_header(after), key)))
+        fatal(FAULT_HEADER, block_payload(after));
+}
+
 INLINE struct block *chunk_first(const struct chunk *chunk)
 {
     return (struct block *)(chunk + 1);
