@@ -40,16 +40,22 @@ static struct thread **thread_slot(void)
     return slot;
 }
 
+/* The key's value is not to be trusted: libc reuses a stack with any value that was set in its last teardown. */
 static void thread_end(void *value)
 {
-    struct thread *thread = value;
+    (void)value;
+    struct cache *cache = thread_cache;
     thread_cache = (struct cache *)&cache_none;
     thread_calls = THREAD_ENDED;
-    cache_drain(&thread->cache);
-    lock_take_patiently(&threads.lock);
-    *thread_slot() = thread->next;
+    if (cache == &cache_none)
+        return;
+    cache_drain(cache);
+    /* A fork may be waiting for this thread to end, so the empty cache is left to be adopted. */
+    if (!lock_take(&threads.lock))
+        return;
+    *thread_slot() = ((struct thread *)cache)->next;
     lock_release(&threads.lock);
-    release_block((struct link *)thread);
+    release_block((struct link *)cache);
 }
 
 void thread_init(void)

@@ -213,3 +213,60 @@ TEST(the_main_thread_may_end_first)
     assert_string_equal(outcome.errors, "+");
     assert_int_equal(outcome.status, 0);
 }
+
+enum { CROWD = 100 };
+static pthread_barrier_t all_there;
+static void *(*crowd_body)(void *);
+
+static void *join_the_crowd(void *argument)
+{
+    void *result = crowd_body(argument);
+    pthread_barrier_wait(&all_there);
+    return result;
+}
+
+static void run_a_crowd(void *(*body)(void *), size_t argument)
+{
+    pthread_t threads[CROWD];
+    crowd_body = body;
+    require(pthread_barrier_init(&all_there, NULL, CROWD) == 0);
+    for (size_t i = 0; i < CROWD; i++)
+        threads[i] = start_thread(join_the_crowd, (void *)argument);
+    for (size_t i = 0; i < CROWD; i++)
+        free(join_thread(threads[i]));
+}
+
+static void *do_nothing(void *unused)
+{
+    return unused;
+}
+
+static void *fill_the_gaps(void *unused)
+{
+    void *blocks[ENOUGH_CALLS];
+    for (size_t i = 0; i < ENOUGH_CALLS; i++)
+        blocks[i] = memset(malloc(1000), 0x55, 1000);
+    for (size_t i = 0; i < ENOUGH_CALLS; i++)
+        free(blocks[i]);
+    return unused;
+}
+
+static void reuse_the_stacks(void)
+{
+    run_a_crowd(do_nothing, 0);
+    run_a_crowd(fill_the_gaps, 0);
+    require(served_check() == 0);
+}
+
+static void fork_after_late_caches(size_t calls)
+{
+    run_a_crowd(leave_texts_to_libc, calls);
+    run_forked(reuse_the_stacks);
+}
+
+/* libc keeps the stack with the key still set, so the next thread on it is told of a cache that it never made. */
+TEST(a_child_may_reuse_the_stacks_of_threads_that_got_a_cache_in_their_teardown)
+{
+    for (size_t calls = 0; calls < ENOUGH_CALLS; calls += 2)
+        assert_child_succeeds(fork_after_late_caches, calls);
+}

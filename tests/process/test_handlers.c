@@ -130,3 +130,41 @@ TEST(a_thread_may_register_handlers_while_another_forks)
 {
     assert_child_succeeds(registering, FROM_LIBRARY);
 }
+
+static pthread_t pool;
+static sem_t pool_is_warm, pool_must_end;
+
+static void *serve(void *unused)
+{
+    for (int i = 0; i < 100; i++)
+        free(opaque(malloc(100)));
+    sem_post(&pool_is_warm);
+    sem_wait(&pool_must_end);
+    return unused;
+}
+
+static void start_the_pool(void)
+{
+    pool = start_thread(serve, NULL);
+}
+
+static void end_the_pool(void)
+{
+    sem_wait(&pool_is_warm);
+    sem_post(&pool_must_end);
+    join_thread(pool);
+}
+
+static void pooling(size_t origin)
+{
+    require(sem_init(&pool_is_warm, 0, 0) == 0 && sem_init(&pool_must_end, 0, 0) == 0);
+    start_the_pool();
+    sem_wait(&pool_is_warm);
+    sem_post(&pool_is_warm);
+    fork_with((struct handlers){end_the_pool, start_the_pool, NULL}, origin);
+}
+
+TEST(handlers_may_end_and_restart_a_pool_of_threads)
+{
+    assert_succeeds_from_both(pooling);
+}

@@ -156,3 +156,47 @@ TEST(what_is_freed_during_a_fork_is_free_after_it)
 {
     assert_child_succeeds(freeing, 100000);
 }
+
+static pthread_t worker;
+static sem_t is_warm, must_end;
+
+static void *work_and_wait(void *unused)
+{
+    churn_briefly(NULL);
+    sem_post(&is_warm);
+    sem_wait(&must_end);
+    return unused;
+}
+
+static void *allocate_a_little(void *unused)
+{
+    for (int i = 0; i < 40; i++)
+        free(opaque(malloc(100)));
+    return unused;
+}
+
+static void end_and_start_threads(void)
+{
+    sem_post(&must_end);
+    join_thread(worker);
+    run_thread(allocate_a_little, NULL);
+    funlockfile(stream);
+}
+
+static void joining(size_t unused)
+{
+    (void)unused;
+    open_the_stream();
+    require(sem_init(&is_warm, 0, 0) == 0 && sem_init(&must_end, 0, 0) == 0);
+    worker = start_thread(work_and_wait, NULL);
+    sem_wait(&is_warm);
+    flockfile(stream);
+    while_a_fork_stands_still(end_and_start_threads);
+    run_thread(churn_briefly, NULL);
+    require(served_check() == 0);
+}
+
+TEST(threads_start_and_end_while_a_fork_stands_still)
+{
+    assert_child_succeeds(joining, 0);
+}
