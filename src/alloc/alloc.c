@@ -9,6 +9,8 @@
 
 /* No larger size or alignment can be met, and sums of smaller ones cannot overflow. */
 #define ALLOC_MAX ((size_t)1 << ADDRESS_BITS)
+/* A block that grows past these bytes leaves the heap, so that from then on it needs no room for a second copy. */
+#define ALLOC_GROWTH_MAX (32 * MIB)
 
 INLINE void *alloc_from_arena(struct arena *arena, size_t size, size_t alignment, struct range *zeros)
 {
@@ -178,15 +180,38 @@ static NOINLINE void *alloc_shrink_by_copy(void *pointer, size_t size)
     return moved ? moved : pointer;
 }
 
+/* The block, grown in a mapping of its own; or NULL. */
+static NOINLINE void *alloc_grow_mapped(void *pointer, size_t size)
+{
+    struct place place = locate(pointer);
+    void *moved = place.kind == KIND_HUGE ? huge_resize(pointer, size) : NULL;
+    if (!moved && (moved = huge_alloc(size, BLOCK_ALIGN, HUGE_GROWING))) {
+        memcpy(moved, pointer, place.usable);
+        alloc_free_at(pointer, place);
+    }
+    return moved;
+}
+
+/* No copy fitted, but that attempt gave up what was kept, so the block itself may now have room to grow. */
+static COLD void *alloc_grow_last_resort(void *pointer, size_t size)
+{
+    return alloc_resize_without_copy(pointer, locate(pointer), size);
+}
+
 void *alloc_resize(void *pointer, size_t size)
 {
     struct place place = locate(pointer);
-    void *moved = alloc_resize_without_copy(pointer, place, size);
-    if (moved)
+    void *moved;
+    if (unlikely(size > ALLOC_GROWTH_MAX) && size <= ALLOC_MAX && size > place.usable &&
+        ((moved = alloc_grow_mapped(pointer, size)) || (alloc_trim() && (moved = alloc_grow_mapped(pointer, size)))))
+        return moved;
+    if ((moved = alloc_resize_without_copy(pointer, place, size)))
         return moved;
     if (!(moved = alloc_cached(size)))
         moved = size < place.usable ? alloc_shrink_by_copy(pointer, size) : alloc_slow(size);
-    if (moved && moved != pointer) {
+    if (unlikely(!moved))
+        return alloc_grow_last_resort(pointer, size);
+    if (moved != pointer) {
         memcpy(moved, pointer, min_size(size, place.usable));
         alloc_free_at(pointer, place);
     }

@@ -1,5 +1,5 @@
-/* The process's allocator, with its fast paths. Any thread may call at any time. A failure gives NULL, and only
- * then is errno changed, to ENOMEM. A pointer that is not a block in use is fatal. */
+/* The process's allocator, with its fast paths. Any thread may call at any time. A failure gives NULL, and only a
+ * lack of memory changes errno, to ENOMEM. A pointer that is not a block in use is fatal. */
 #ifndef MYMALLOC_ALLOC_H
 #define MYMALLOC_ALLOC_H
 

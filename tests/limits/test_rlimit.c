@@ -102,6 +102,43 @@ TEST(what_a_sleeping_thread_freed_can_be_had_again_at_another_size)
     assert_under_both_limits(freed_by_a_sleeper);
 }
 
+static void grow_after_a_peak(size_t resource)
+{
+    limit(resource);
+    void *block = block_mark(malloc(70 * MIB), 4096);
+    /* Its size recurs, so the heap keeps the memory of this one. */
+    for (int round = 0; round < 10; round++)
+        free(block_mark(malloc(30 * MIB), 30 * MIB));
+    block = realloc(block, 110 * MIB);
+    require(block && *(size_t *)block == 4096);
+}
+
+TEST(realloc_gives_up_kept_memory_before_it_fails)
+{
+    assert_under_both_limits(grow_after_a_peak);
+}
+
+static void grow_step_by_step(size_t resource)
+{
+    limit(resource);
+    for (int round = 0; round < 3; round++) {
+        size_t size = 1000;
+        void *block = block_mark(malloc(size), size);
+        for (void *moved; (moved = realloc(block, size + size / 16)); size += size / 16)
+            block = moved;
+        require(errno == ENOMEM && *(size_t *)block == 1000);
+        require_below(PROMISED, size);
+        free(block);
+        /* Large sizes now count as recurring. */
+        free(opaque(malloc(60 * MIB)));
+    }
+}
+
+TEST(one_growing_block_reaches_100_mib_every_time)
+{
+    assert_under_both_limits(grow_step_by_step);
+}
+
 static void *work_with_nothing_left(void *churn)
 {
     sem_wait(&go);
