@@ -15,9 +15,15 @@ struct OVERLAY link {
     uint64_t seal;
 };
 
+/* A product, so that it cancels against neither a link to a neighbour nor the secret in the heap's own links. */
+INLINE uint64_t link_key(const struct link *link)
+{
+    return (uintptr_t)link * os_secret;
+}
+
 INLINE uint64_t link_seal(const struct link *link, const struct link *next, uint16_t generation)
 {
-    return ((uintptr_t)link ^ (uintptr_t)next) << 16 ^ (os_secret ^ generation);
+    return (uintptr_t)next << 16 ^ (link_key(link) ^ generation);
 }
 
 INLINE void link_write(struct link *link, struct link *next, uint16_t generation)
@@ -29,14 +35,14 @@ INLINE void link_write(struct link *link, struct link *next, uint16_t generation
 /* Whether the seal fits the link, in any generation. */
 INLINE bool link_is_sealed(const struct link *link)
 {
-    return ((link->seal ^ os_secret) >> 16 ^ (uintptr_t)link) == (uintptr_t)link->next;
+    return (link->seal ^ link_key(link)) >> 16 == (uintptr_t)link->next;
 }
 
 /* True for a listed block, and for one in 65,536 of the others. It spares the first word, which programs often have
  * just written in part: reading that would stall. */
 INLINE bool link_may_be_listed(const struct link *link, uint16_t generation)
 {
-    return unlikely((uint16_t)link->seal == (uint16_t)(os_secret ^ generation));
+    return unlikely((uint16_t)link->seal == (uint16_t)(link_key(link) ^ generation));
 }
 
 INLINE bool link_is_listed(const struct link *link, uint16_t generation)

@@ -12,6 +12,10 @@ endforeach()
 target_link_libraries(test_process_handlers handlers)
 set_property(TEST process.trim APPEND PROPERTY ENVIRONMENT MYMALLOC_RETAIN=1G)
 
+add_executable(test_process_false_alarms test_false_alarms.c ../preload/served.c)
+target_link_libraries(test_process_false_alarms test_support)
+add_preloaded_test(process.false_alarms test_process_false_alarms)
+
 add_test(NAME process.handlers_before_ours COMMAND test_process_handlers)
 set_tests_properties(process.handlers_before_ours PROPERTIES
   ENVIRONMENT LD_PRELOAD=$<TARGET_FILE:mymalloc>:$<TARGET_FILE:rival> LABELS threaded TIMEOUT 300)
