@@ -99,7 +99,8 @@ static void cache_post(struct cache *cache, struct link *block, size_t size, uin
     link_write(block, cache->outbox, generation);
     cache->outbox = block;
     cache->outbox_weight += size + CACHE_BLOCK_WEIGHT;
-    if (cache->outbox_weight >= CACHE_OUTBOX_WEIGHT)
+    /* Any block may keep a whole chunk mapped, and no other thread can reach it here. */
+    if (cache->outbox_weight >= CACHE_OUTBOX_WEIGHT || load_relaxed(&os_is_short))
         cache_send_outbox(cache);
 }
 

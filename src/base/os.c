@@ -17,6 +17,7 @@
 
 size_t os_page_size;
 uint64_t os_secret;
+_Atomic bool os_is_short;
 
 /* Lies at the start of a range that munmap refused. */
 struct stuck_range {
@@ -46,7 +47,10 @@ static void *os_address(long result)
 
 void *os_map(size_t size)
 {
-    return os_address(kernel_call(SYS_mmap, 0, (long)size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1));
+    long result = kernel_call(SYS_mmap, 0, (long)size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1);
+    if (load_relaxed(&os_is_short) != (result < 0))
+        store_relaxed(&os_is_short, result < 0);
+    return os_address(result);
 }
 
 void *os_map_aligned(size_t size, size_t alignment)

@@ -7,6 +7,8 @@
 /* Both are set by os_init, before the first block exists, and never change. */
 extern HIDDEN size_t os_page_size;
 extern HIDDEN uint64_t os_secret;
+/* A hint: the last request for a mapping was refused. */
+extern HIDDEN _Atomic bool os_is_short;
 
 /* Any thread may call it, any number of times. */
 void os_init(void);

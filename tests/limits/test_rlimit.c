@@ -77,6 +77,10 @@ static sem_t go, done;
 
 static void *free_on_request(void *unused)
 {
+    /* So that it has a cache with room for blocks. */
+    for (size_t i = 0; i < 1000; i++)
+        free(opaque(malloc(200)));
+    sem_post(&done);
     while (sem_wait(&go) == 0) {
         free_everything();
         sem_post(&done);
@@ -90,6 +94,7 @@ static void freed_by_a_sleeper(size_t resource)
     limit(resource);
     require(sem_init(&go, 0, 0) == 0 && sem_init(&done, 0, 0) == 0);
     start_thread(free_on_request, NULL);
+    sem_wait(&done);
     for (size_t i = 0; i < COUNT_OF(sizes); i++) {
         take_everything(sizes[i]);
         sem_post(&go);
