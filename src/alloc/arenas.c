@@ -50,6 +50,7 @@ static struct arena *arenas_deal(bool first)
     size_t index = arenas.first + (first ? 0 : ++arenas.turn % arenas.most);
     if (index == arenas_count()) {
         arena_init(arenas_at(index));
+        arenas_at(index)->pages.of_later_arena = !first;
         atomic_store_explicit(&arenas.count, index + 1, memory_order_release);
     }
     lock_release(&arenas.lock);
@@ -113,8 +114,8 @@ static struct arena *arenas_dirtiest(void)
 
 void arenas_meet_budget(size_t moved)
 {
-    /* Twice what moved always gains on the excess, since the budget falls more slowly than dirt rises. */
-    for (size_t quota = 2 * moved; quota && budget_excess();) {
+    /* A byte freed adds itself to the excess, and takes a little over three off the budget. This gains on both. */
+    for (size_t quota = 5 * moved; quota && budget_excess();) {
         struct arena *arena = arenas_dirtiest();
         if (!lock_take(&arena->lock))
             return;

@@ -8,11 +8,16 @@
 #include "base/options.h"
 #include "base/os.h"
 
-/* The idle limit: these bytes, and this share of what is held. */
-#define BUDGET_IDLE_BASE (4 * MIB)
+/* The idle limit: these bytes, this share of what is held, and an allowance. */
+#define BUDGET_IDLE_BASE (8 * MIB)
 #define BUDGET_IDLE_DIVISOR 8
-/* An idle program never lowers its bonus, so this many bytes is the most that it is left with. */
-#define BUDGET_IDLE_BONUS_MAX (64 * MIB)
+/* The allowance is the bonus, and this many times what is held beyond this share of the peak. While a structure is
+ * being dropped, its free pages are scattered and dear to purge; a little later they have merged, or the program has
+ * ended. */
+#define BUDGET_PATIENCE 3
+#define BUDGET_PATIENCE_DIVISOR 24
+/* An idle program never lowers the allowance, so this many bytes is the most that it is left with. */
+#define BUDGET_ALLOWANCE_MAX (60 * MIB)
 /* Held and dirty bytes may pass the record of held bytes by this much, and this share of it. */
 #define BUDGET_PEAK_BASE (1 * MIB)
 #define BUDGET_PEAK_DIVISOR 64
@@ -77,7 +82,7 @@ void budget_report(ptrdiff_t held, ptrdiff_t dirty, size_t fresh)
         store_relaxed(&budget.peak, now_held);
     /* What sets a new record would have been faulted in anyway. */
     fresh = excess_of(fresh, growth);
-    feedback_learn(&budget.idle_feedback, fresh, 1, BUDGET_IDLE_BONUS_MAX);
+    feedback_learn(&budget.idle_feedback, fresh, 1, BUDGET_ALLOWANCE_MAX);
     feedback_learn(&budget.peak_feedback, fresh, BUDGET_PEAK_YIELD_DIVISOR, SIZE_MAX);
 
     size_t reports = load_relaxed(&budget.reports) + 1;
@@ -89,8 +94,10 @@ void budget_report(ptrdiff_t held, ptrdiff_t dirty, size_t fresh)
 
 static size_t budget_idle_limit(void)
 {
-    return BUDGET_IDLE_BASE + load_relaxed(&budget.held) / BUDGET_IDLE_DIVISOR +
-           load_relaxed(&budget.idle_feedback.bonus);
+    size_t held = load_relaxed(&budget.held);
+    size_t still_held = excess_of(held, load_relaxed(&budget.peak) / BUDGET_PATIENCE_DIVISOR);
+    size_t allowance = load_relaxed(&budget.idle_feedback.bonus) + BUDGET_PATIENCE * still_held;
+    return BUDGET_IDLE_BASE + held / BUDGET_IDLE_DIVISOR + min_size(allowance, BUDGET_ALLOWANCE_MAX);
 }
 
 static size_t budget_peak_limit(void)

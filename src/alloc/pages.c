@@ -8,7 +8,7 @@
 
 #define WORD_SPAN (64 * PAGE_UNIT)
 /* Regions that a purge chooses among. The dirtiest costs the fewest calls and split huge pages for each byte. */
-#define PAGES_PURGE_CHOICE 16
+#define PAGES_PURGE_CHOICE 64
 /* Dense memory without huge pages is faulted in ahead, which is cheaper than page by page: by this share of what
  * is held, if that is worth a system call, and at most these bytes. */
 #define PAGES_AHEAD_DIVISOR 32
@@ -53,7 +53,7 @@ static bool pages_are_dense(const struct pages *pages)
 
 static bool pages_want_huge(const struct pages *pages, size_t size)
 {
-    return thp_suits_heap(size, pages->held, pages_are_dense(pages));
+    return thp_suits_heap(size, pages->held, !pages->of_later_arena, pages_are_dense(pages));
 }
 
 static void pages_advise_huge(struct region *region)

@@ -16,6 +16,7 @@ struct pages {
     size_t fresh;                   /* clean bytes ever put to use */
     size_t recent, recent_dense;    /* about the last region of those, and the part in small blocks */
     struct region *oldest, *newest; /* a queue with every region that has dirty pages */
+    bool of_later_arena;
 };
 
 /* Prepares a fresh mapping, which is aligned to REGION, for use as a chunk. All of it starts out held. */

@@ -3,9 +3,14 @@
 #include "base/options.h"
 #include "base/os.h"
 
-/* Bytes that an arena or a huge block has before it gets huge pages. The last one is half unused on average, and
- * that should be a small share. */
-#define THP_MIN (16 * MIB)
+/* The last huge page of an arena is half unused on average. These are the bytes that the first arena holds before it
+ * gets any: small pages for the next 12 MiB would cost real programs 4% of their time. Of later arenas there may be
+ * many, so they wait longer. */
+#define THP_FIRST_ARENA_MIN (4 * MIB)
+#define THP_LATER_ARENA_MIN (16 * MIB)
+/* Bytes in a huge block before it gets any: enough to have a whole one inside, or to hide an unused one. */
+#define THP_PLAIN_MIN (4 * MIB)
+#define THP_GROWING_MIN (8 * MIB)
 /* A probe that was touched earns huge pages for this many times its size, so few small faults remain... */
 #define THP_CREDIT_FACTOR 16
 /* ...but a program that turns sparse wastes no more than these bytes, or twice the probe. */
@@ -45,11 +50,11 @@ static bool thp_on_credit(size_t size)
     return credit >= size;
 }
 
-bool thp_suits_heap(size_t size, size_t held, bool dense)
+bool thp_suits_heap(size_t size, size_t held, bool first, bool dense)
 {
     if (options.thp != THP_AUTO)
         return options.thp == THP_ALWAYS;
-    return held >= THP_MIN && (dense || thp_on_credit(size));
+    return held >= (first ? THP_FIRST_ARENA_MIN : THP_LATER_ARENA_MIN) && (dense || thp_on_credit(size));
 }
 
 void thp_advise_huge_block(void *start, size_t size, enum huge_use use)
@@ -58,6 +63,6 @@ void thp_advise_huge_block(void *start, size_t size, enum huge_use use)
         os_advise_huge(start, size, options.thp == THP_ALWAYS);
     else if (use == HUGE_ZEROED) /* often a sparse table */
         os_advise_huge(start, size, false);
-    else if (use == HUGE_GROWING ? size >= THP_MIN / 2 : size >= 4 * MIB && thp_on_credit(size))
+    else if (use == HUGE_GROWING ? size >= THP_GROWING_MIN : size >= THP_PLAIN_MIN && thp_on_credit(size))
         os_advise_huge(start, size, true);
 }

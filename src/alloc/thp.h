@@ -5,9 +5,9 @@
 
 #include "base/base.h"
 
-/* For `size` bytes of untouched regions in an arena that holds `held` bytes. `dense` says that they are being cut
- * into blocks so small that our own writes touch most pages. */
-bool thp_suits_heap(size_t size, size_t held, bool dense);
+/* For `size` bytes of untouched regions in an arena that holds `held` bytes, and may be the `first`. `dense` says that
+ * they are being cut into blocks so small that our own writes touch most pages. */
+bool thp_suits_heap(size_t size, size_t held, bool first, bool dense);
 
 /* Whether the latest large blocks that were watched went mostly untouched. */
 bool thp_memory_is_sparse(void);
