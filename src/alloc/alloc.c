@@ -7,11 +7,6 @@
 #include <errno.h>
 #include <string.h>
 
-/* No larger size or alignment can be met, and sums of smaller ones cannot overflow. */
-#define ALLOC_MAX ((size_t)1 << ADDRESS_BITS)
-/* A block that grows past these bytes leaves the heap, so that from then on it needs no room for a second copy. */
-#define ALLOC_GROWTH_MAX (32 * MIB)
-
 INLINE void *alloc_from_arena(struct arena *arena, size_t size, size_t alignment, struct range *zeros)
 {
     struct block *block = arena_alloc(arena, heap_size_for(&arena->heap, size), alignment, zeros);
@@ -133,8 +128,9 @@ static NOINLINE void alloc_free_heap_slow(void *pointer, size_t size)
         release_block(pointer);
 }
 
-INLINE void alloc_free_at(void *pointer, struct place place)
+NOINLINE void alloc_free_slow(void *pointer)
 {
+    struct place place = locate(pointer);
     if (place.kind == KIND_SMALL) {
         alloc_free_small(pointer, place.granule);
     } else if (place.kind == KIND_HUGE) {
@@ -145,77 +141,6 @@ INLINE void alloc_free_at(void *pointer, struct place place)
         if (!cache_is_medium(size) || !cache_push(cache_band(thread_cache, size), pointer, 0))
             alloc_free_heap_slow(pointer, size);
     }
-}
-
-NOINLINE void alloc_free_slow(void *pointer)
-{
-    alloc_free_at(pointer, locate(pointer));
-}
-
-/* The block, where it is or as the kernel moved it; or NULL if it has to be copied. */
-INLINE void *alloc_resize_without_copy(void *pointer, struct place place, size_t size)
-{
-    if (place.kind == KIND_SMALL)
-        return size <= place.usable && size + BLOCK_ALIGN > place.usable / 2 ? pointer : NULL;
-    if (size > ALLOC_MAX)
-        return NULL;
-    if (place.kind == KIND_HUGE)
-        return size >= HUGE_MIN / 2 ? huge_resize(pointer, size) : NULL;
-    if (size <= place.usable && place.usable - size < BLOCK_MIN)
-        return pointer;
-    /* Small sizes are quicker in slabs, and would leave crumbs here. */
-    if (size <= thread_cache->small_max || !lock_take(&place.arena->lock))
-        return NULL;
-    bool resized = arena_resize(place.arena, block_of(pointer), heap_size_for(&place.arena->heap, size));
-    arenas_leave(place.arena);
-    return resized ? pointer : NULL;
-}
-
-/* Shrinking cannot fail: the block that the caller has will do. */
-static NOINLINE void *alloc_shrink_by_copy(void *pointer, size_t size)
-{
-    int error = errno;
-    void *moved = alloc_slow(size);
-    errno = error;
-    return moved ? moved : pointer;
-}
-
-/* The block, grown in a mapping of its own; or NULL. */
-static NOINLINE void *alloc_grow_mapped(void *pointer, size_t size)
-{
-    struct place place = locate(pointer);
-    void *moved = place.kind == KIND_HUGE ? huge_resize(pointer, size) : NULL;
-    if (!moved && (moved = huge_alloc(size, BLOCK_ALIGN, HUGE_GROWING))) {
-        memcpy(moved, pointer, place.usable);
-        alloc_free_at(pointer, place);
-    }
-    return moved;
-}
-
-/* No copy fitted, but that attempt gave up what was kept, so the block itself may now have room to grow. */
-static COLD void *alloc_grow_last_resort(void *pointer, size_t size)
-{
-    return alloc_resize_without_copy(pointer, locate(pointer), size);
-}
-
-void *alloc_resize(void *pointer, size_t size)
-{
-    struct place place = locate(pointer);
-    void *moved;
-    if (unlikely(size > ALLOC_GROWTH_MAX) && size <= ALLOC_MAX && size > place.usable &&
-        ((moved = alloc_grow_mapped(pointer, size)) || (alloc_trim() && (moved = alloc_grow_mapped(pointer, size)))))
-        return moved;
-    if ((moved = alloc_resize_without_copy(pointer, place, size)))
-        return moved;
-    if (!(moved = alloc_cached(size)))
-        moved = size < place.usable ? alloc_shrink_by_copy(pointer, size) : alloc_slow(size);
-    if (unlikely(!moved))
-        return alloc_grow_last_resort(pointer, size);
-    if (moved != pointer) {
-        memcpy(moved, pointer, min_size(size, place.usable));
-        alloc_free_at(pointer, place);
-    }
-    return moved;
 }
 
 bool alloc_trim(void)

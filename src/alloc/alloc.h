@@ -6,6 +6,9 @@
 #include "alloc/locate.h"
 #include "alloc/thread.h"
 
+/* No larger size or alignment can be met, and sums of smaller ones cannot overflow. */
+#define ALLOC_MAX ((size_t)1 << ADDRESS_BITS)
+
 void *alloc_slow(size_t size);
 void alloc_free_slow(void *pointer);
 void *alloc_zeroed(size_t size);

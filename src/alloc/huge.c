@@ -7,6 +7,9 @@
 /* A size that was freed once is likely to recur, and is then better kept in the heap than faulted in every time.
  * Beyond these bytes the dirty budget would not keep it anyway. */
 #define HUGE_THRESHOLD_MAX (64 * MIB)
+/* From these bytes on, a block is resized by whole regions: the kernel then aligns it, and keeps its huge pages whole.
+ */
+#define HUGE_ROUND_MIN (24 * MIB)
 /* Past this many, blocks go to the heap: a process may have only about 65,000 mappings. */
 #define HUGE_COUNT_MAX 8192
 
@@ -76,6 +79,8 @@ void *huge_resize(void *block, size_t size)
 {
     size_t old_size = pagemap_granule(block)->huge_size;
     size = huge_size_for(size);
+    if (size >= HUGE_ROUND_MIN)
+        size = size <= old_size ? min_size(round_up(size, REGION), old_size) : round_up(size, REGION);
     if (size == old_size)
         return block;
     /* After a move there is no way back, and another thread may be given the old address at once. */

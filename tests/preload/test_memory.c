@@ -94,3 +94,37 @@ TEST(realloc_works_in_place_where_there_is_room)
     assert_int_equal((uintptr_t)(block = realloc(block, 300000)), address);
     free(block);
 }
+
+static void drift(size_t generation_bytes)
+{
+    uint64_t seed = 1;
+    for (size_t size = 160; size <= 400; size += 80) {
+        size_t count = generation_bytes / size;
+        for (size_t i = 0; i < count; i++)
+            blocks[i] = memset(malloc(size), 1, size);
+        for (size_t i = 0; i < count; i++)
+            if (random_next(&seed) % 40)
+                free(blocks[i]);
+    }
+    require(status_bytes("VmHWM") < 2 * generation_bytes);
+}
+
+TEST(the_space_between_survivors_serves_other_small_sizes)
+{
+    assert_child_succeeds(drift, 30 * MIB);
+}
+
+static void sparse_buffers_after_a_dense_heap(size_t size)
+{
+    build_a_peak();
+    size_t before = status_bytes("RssAnon");
+    for (size_t bytes = 0; bytes < 1024 * MIB; bytes += size)
+        *(char *)opaque(malloc(size)) = 1;
+    require(status_bytes("RssAnon") < before + 100 * MIB);
+}
+
+TEST(buffers_that_go_untouched_get_few_huge_pages)
+{
+    assert_child_succeeds(sparse_buffers_after_a_dense_heap, 256 * KIB);
+    assert_child_succeeds(sparse_buffers_after_a_dense_heap, 8 * MIB);
+}

@@ -51,3 +51,16 @@ def test_retain_decides_how_much_is_kept(library):
     assert kept_mib("0") < 15
     assert 40 < kept_mib("48 MiB") < 63
     assert kept_mib("1g") > 95
+
+
+def test_huge_pages_are_asked_for_as_the_option_and_the_heap_size_say(library):
+    def advised_mib(megabytes, thp):
+        script = f"kept = [b'x' * n for n in [5000] * {megabytes * 200}]; print(open('/proc/self/smaps').read())"
+        smaps = output(sys.executable, "-S", "-c", script, env={"LD_PRELOAD": library, "MYMALLOC_THP": thp}).stdout
+        mappings = re.findall(r"^Size: +(\d+) kB.*?^VmFlags:([^\n]*)", smaps, re.DOTALL | re.MULTILINE)
+        return sum(int(size) for size, flags in mappings if "hg" in flags.split()) / 1024
+
+    assert advised_mib(1, "auto") == 0
+    assert advised_mib(60, "auto") > 40
+    assert advised_mib(60, "never") == 0
+    assert advised_mib(1, "always") > 0
