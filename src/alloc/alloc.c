@@ -110,13 +110,18 @@ void *alloc_aligned(size_t size, size_t alignment)
     return alloc_uncached(size, alignment, NULL);
 }
 
+static NOINLINE void alloc_free_without_cache(void *pointer)
+{
+    thread_start();
+    release_block(pointer);
+}
+
 NOINLINE void alloc_free_small_slow(void *pointer, struct granule *slab)
 {
-    struct cache *cache = thread_own_cache();
-    if (likely(cache))
-        cache_overflow_small(cache, slab, pointer);
+    if (likely(thread_cache != &cache_none))
+        cache_overflow_small(thread_cache, slab, pointer);
     else
-        release_block(pointer);
+        alloc_free_without_cache(pointer);
 }
 
 static NOINLINE void alloc_free_heap_slow(void *pointer, size_t size)

@@ -9,7 +9,7 @@
 /* It also has room for this many of the block that called for it, up to these bytes, or most of it would be an end
  * too short for the next one. */
 #define CHUNK_BLOCKS 8
-#define CHUNK_BLOCKS_MAX (64 * MIB)
+#define CHUNK_BLOCKS_MAX (128 * MIB)
 /* Blocks up to this size count as dense: headers alone touch a good part of their pages, and slabs are filled. */
 #define ARENA_DENSE_MAX GRANULE
 
@@ -114,9 +114,9 @@ static void arena_unmap_chunk(struct arena *arena, struct chunk *chunk)
     os_unmap(chunk, chunk->size);
 }
 
-bool arena_purge(struct arena *arena)
+bool arena_purge(struct arena *arena, size_t least)
 {
-    struct region *region = pages_purge(&arena->pages);
+    struct region *region = pages_purge(&arena->pages, least);
     if (region && chunk_is_empty(region->chunk) && !pages_chunk_is_dirty((char *)region->chunk, region->chunk->size))
         arena_unmap_chunk(arena, region->chunk);
     return region;
@@ -132,7 +132,7 @@ bool arena_trim(struct arena *arena)
             released = true;
         }
     }
-    while (arena_purge(arena))
+    while (arena_purge(arena, 0))
         released = true;
     return released;
 }

@@ -42,8 +42,9 @@ void arena_free(struct arena *arena, struct block *block);
 /* In place. False, with the block as it was, if there is no room. */
 bool arena_resize(struct arena *arena, struct block *block, size_t size);
 
-/* Gives back the dirty pages of one region, and its chunk if nothing is left of that. False if none was dirty. */
-bool arena_purge(struct arena *arena);
+/* Gives back the dirty pages of one region, and its chunk if nothing is left of that. False if it finds
+ * none with more than `least` dirty bytes. */
+bool arena_purge(struct arena *arena, size_t least);
 /* Gives back all that it can. False if that is nothing. */
 bool arena_trim(struct arena *arena);
 

@@ -9,6 +9,8 @@
 #define ARENAS_MAX 64
 /* Times that a thread finds another one allocating in its arena before it moves on. */
 #define ARENAS_PATIENCE 4
+/* Dirty bytes in a region that count as merged: a call or two purges them, and no huge page in real use is split. */
+#define ARENAS_MERGED_MIN (REGION / 8 * 7)
 
 THREAD_LOCAL struct arena *arenas_mine;
 static THREAD_LOCAL unsigned arenas_collisions;
@@ -115,17 +117,18 @@ static struct arena *arenas_dirtiest(void)
 void arenas_meet_budget(size_t moved)
 {
     /* A byte freed adds itself to the excess, and takes a little over three off the budget. This gains on both. */
-    for (size_t quota = 5 * moved; quota && budget_excess();) {
+    for (size_t quota = 5 * moved; quota && budget_excess(DIRT_MERGED);) {
+        size_t least = budget_excess(DIRT_SCATTERED) ? 0 : ARENAS_MERGED_MIN;
         struct arena *arena = arenas_dirtiest();
         if (!lock_take(&arena->lock))
             return;
         size_t dirty = arena->pages.dirty;
-        arena_purge(arena);
+        arena_purge(arena, least);
         size_t purged = dirty - arena->pages.dirty;
         budget_note_purge(purged);
         arenas_report(arena);
         lock_release(&arena->lock);
-        quota = excess_of(quota, max_size(purged, PAGE_UNIT));
+        quota = least && !purged ? 0 : excess_of(quota, max_size(purged, PAGE_UNIT));
     }
 }
 

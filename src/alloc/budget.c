@@ -8,21 +8,22 @@
 #include "base/options.h"
 #include "base/os.h"
 
-/* The idle limit: these bytes, this share of what is held, and an allowance. */
+/* The idle limit: these bytes, this share of what is held, and its bonus. */
 #define BUDGET_IDLE_BASE (8 * MIB)
 #define BUDGET_IDLE_DIVISOR 8
-/* The allowance is the bonus, and this many times what is held beyond this share of the peak. While a structure is
- * being dropped, its free pages are scattered and dear to purge; a little later they have merged, or the program has
- * ended. */
+/* Once no more than this share of the peak is held, the peak is over. What is held beyond it is "still held". */
+#define BUDGET_OVER_DIVISOR 24
+/* An idle program never lowers its bonus, so that counts for at most these bytes and what is still held. */
+#define BUDGET_BONUS_MAX (60 * MIB)
+/* While a structure is being dropped, its free pages are scattered and dear to purge; a little later they have merged,
+ * or the program has ended. So for those the bonus is raised, within its maximum, by this many times what is still
+ * held. */
 #define BUDGET_PATIENCE 3
-#define BUDGET_PATIENCE_DIVISOR 24
-/* An idle program never lowers the allowance, so this many bytes is the most that it is left with. */
-#define BUDGET_ALLOWANCE_MAX (60 * MIB)
 /* Held and dirty bytes may pass the record of held bytes by this much, and this share of it. */
 #define BUDGET_PEAK_BASE (1 * MIB)
 #define BUDGET_PEAK_DIVISOR 64
-/* The peak limit yields by this share of what is faulted in again: it should give way only to real thrashing. */
-#define BUDGET_PEAK_YIELD_DIVISOR 4
+/* The peak limit regrets only this share of what it purges: it should give way to thrashing, not to new phases. */
+#define BUDGET_PEAK_YIELD_DIVISOR 2
 /* Each tick of this many milliseconds halves the memory of purges, and takes this share off the bonuses. */
 #define BUDGET_TICK 1000
 #define BUDGET_FADE_DIVISOR 8
@@ -62,7 +63,7 @@ static void budget_fade(void)
     }
 }
 
-static void feedback_learn(struct feedback *feedback, size_t fresh, size_t divisor, size_t most)
+static void feedback_learn(struct feedback *feedback, size_t fresh)
 {
     if (!fresh || !load_relaxed(&feedback->purged))
         return;
@@ -70,7 +71,7 @@ static void feedback_learn(struct feedback *feedback, size_t fresh, size_t divis
     size_t purged = load_relaxed(&feedback->purged);
     size_t regret = min_size(fresh, purged);
     store_relaxed(&feedback->purged, purged - regret);
-    store_relaxed(&feedback->bonus, min_size(load_relaxed(&feedback->bonus) + regret / divisor, most));
+    store_relaxed(&feedback->bonus, min_size(load_relaxed(&feedback->bonus) + regret, load_relaxed(&budget.peak)));
 }
 
 void budget_report(ptrdiff_t held, ptrdiff_t dirty, size_t fresh)
@@ -82,8 +83,8 @@ void budget_report(ptrdiff_t held, ptrdiff_t dirty, size_t fresh)
         store_relaxed(&budget.peak, now_held);
     /* What sets a new record would have been faulted in anyway. */
     fresh = excess_of(fresh, growth);
-    feedback_learn(&budget.idle_feedback, fresh, 1, BUDGET_ALLOWANCE_MAX);
-    feedback_learn(&budget.peak_feedback, fresh, BUDGET_PEAK_YIELD_DIVISOR, SIZE_MAX);
+    feedback_learn(&budget.idle_feedback, fresh);
+    feedback_learn(&budget.peak_feedback, fresh);
 
     size_t reports = load_relaxed(&budget.reports) + 1;
     store_relaxed(&budget.reports, reports);
@@ -92,12 +93,14 @@ void budget_report(ptrdiff_t held, ptrdiff_t dirty, size_t fresh)
         budget_fade();
 }
 
-static size_t budget_idle_limit(void)
+static size_t budget_idle_limit(size_t patience)
 {
     size_t held = load_relaxed(&budget.held);
-    size_t still_held = excess_of(held, load_relaxed(&budget.peak) / BUDGET_PATIENCE_DIVISOR);
-    size_t allowance = load_relaxed(&budget.idle_feedback.bonus) + BUDGET_PATIENCE * still_held;
-    return BUDGET_IDLE_BASE + held / BUDGET_IDLE_DIVISOR + min_size(allowance, BUDGET_ALLOWANCE_MAX);
+    size_t still_held = excess_of(held, load_relaxed(&budget.peak) / BUDGET_OVER_DIVISOR);
+    size_t bonus = load_relaxed(&budget.idle_feedback.bonus);
+    size_t allowance = max_size(min_size(bonus, BUDGET_BONUS_MAX + still_held),
+                                min_size(bonus + patience * still_held, BUDGET_BONUS_MAX));
+    return BUDGET_IDLE_BASE + held / BUDGET_IDLE_DIVISOR + allowance;
 }
 
 static size_t budget_peak_limit(void)
@@ -107,9 +110,10 @@ static size_t budget_peak_limit(void)
            load_relaxed(&budget.peak_feedback.bonus);
 }
 
-size_t budget_excess(void)
+size_t budget_excess(enum dirt dirt)
 {
-    size_t limit = options.retain_is_fixed ? options.retain : min_size(budget_idle_limit(), budget_peak_limit());
+    size_t idle_limit = budget_idle_limit(dirt == DIRT_SCATTERED ? BUDGET_PATIENCE : 0);
+    size_t limit = options.retain_is_fixed ? options.retain : min_size(idle_limit, budget_peak_limit());
     return excess_of(load_relaxed(&budget.dirty), limit);
 }
 
@@ -118,6 +122,9 @@ void budget_note_purge(size_t size)
     if (options.retain_is_fixed)
         return;
     budget_fade();
-    bool by_idle_limit = budget_idle_limit() <= budget_peak_limit();
-    add_relaxed(by_idle_limit ? &budget.idle_feedback.purged : &budget.peak_feedback.purged, size);
+    bool by_idle_limit = budget_idle_limit(0) <= budget_peak_limit();
+    if (by_idle_limit)
+        add_relaxed(&budget.idle_feedback.purged, size);
+    else
+        add_relaxed(&budget.peak_feedback.purged, size / BUDGET_PEAK_YIELD_DIVISOR);
 }

@@ -8,8 +8,9 @@
 /* Changes since the caller's last report: in bytes held (pages that are not wholly free), in dirty bytes, and the
  * clean bytes that it put to use. */
 void budget_report(ptrdiff_t held, ptrdiff_t dirty, size_t fresh);
-/* Dirty bytes over the budget. */
-size_t budget_excess(void);
+/* Dirty bytes over the budget, which is more lenient if purging them would take scattered pages. */
+enum dirt { DIRT_MERGED, DIRT_SCATTERED };
+size_t budget_excess(enum dirt dirt);
 /* Call before reporting bytes that were purged to meet the budget. */
 void budget_note_purge(size_t size);
 

@@ -14,11 +14,11 @@
  * for a medium one, and these bytes for all together. */
 #define CACHE_SMALL_BYTES (64 * KIB)
 #define CACHE_MEDIUM_LIMIT 64
-#define CACHE_GROWTH_MAX (2 * MIB)
+#define CACHE_GROWTH_MAX (1 * MIB)
 /* Larger blocks than this are cached only while the program touches little of them, as with I/O buffers. They then
  * cost few pages, while cutting them anew would keep touching others. The cache may then grow this many times more. */
 #define CACHE_DENSE_MAX (16 * KIB)
-#define CACHE_SPARSE_FACTOR 8
+#define CACHE_SPARSE_FACTOR 16
 /* A medium list grows by one block and these bytes at a time: depth is cheap for the smaller sizes. */
 #define CACHE_MEDIUM_STEP (4 * KIB)
 /* Bands above its own that a medium request may take from. Sharing evens out their ups and downs. */
@@ -42,11 +42,10 @@ void cache_init(struct cache *cache)
 }
 
 /* Raises the limit of an empty list by `blocks` of `size` bytes. */
-static void cache_grow(struct cache *cache, struct cache_list *list, int32_t blocks, size_t size)
+static void cache_grow(struct cache *cache, struct cache_list *list, size_t blocks, size_t size)
 {
-    if (cache->growth + (size_t)blocks * size <=
-        CACHE_GROWTH_MAX * (thp_memory_is_sparse() ? CACHE_SPARSE_FACTOR : 1)) {
-        cache->growth += (size_t)blocks * size;
+    if (cache->growth + blocks * size <= CACHE_GROWTH_MAX * (thp_memory_is_sparse() ? CACHE_SPARSE_FACTOR : 1)) {
+        cache->growth += blocks * size;
         list->limit += blocks;
     } else if (++cache->refusals == CACHE_REFUSALS) {
         cache_drain(cache);
@@ -66,9 +65,10 @@ void *cache_refill(struct cache *cache, size_t size)
             return NULL;
         fresh_bytes = PAGE_UNIT;
     }
-    if (list->room < list->limit && 2 * (size_t)list->limit * size <= CACHE_SMALL_BYTES)
+    if (list->turned_away && 2 * (size_t)list->limit * size <= CACHE_SMALL_BYTES)
         cache_grow(cache, list, list->limit, size);
     list->room = list->limit;
+    list->turned_away = 0;
     struct arena *arena = arenas_enter();
     if (!arena)
         return NULL;
@@ -119,10 +119,10 @@ void *cache_miss_medium(struct cache *cache, size_t *size)
         *size = cache_band_top(*size);
         return NULL;
     }
-    if (list->room < list->limit && list->limit < CACHE_MEDIUM_LIMIT &&
-        (*size <= CACHE_DENSE_MAX || thp_memory_is_sparse()))
-        cache_grow(cache, list, (int32_t)(1 + (uint32_t)CACHE_MEDIUM_STEP / (uint32_t)*size), cache_band_top(*size));
+    if (list->turned_away && list->limit < CACHE_MEDIUM_LIMIT && (*size <= CACHE_DENSE_MAX || thp_memory_is_sparse()))
+        cache_grow(cache, list, 1 + CACHE_MEDIUM_STEP / *size, cache_band_top(*size));
     list->room = list->limit;
+    list->turned_away = 0;
     for (struct cache_list *above = list + 1; above <= list + CACHE_BORROW && above < cache->medium + MEDIUM_BANDS;
          above++)
         if (above->head && list->limit)
@@ -130,13 +130,26 @@ void *cache_miss_medium(struct cache *cache, size_t *size)
     return NULL;
 }
 
-/* Counts a block that goes past its list. */
-INLINE void cache_turn_away(struct cache_list *list)
+/* Counts a block that goes past its list. True if that makes a streak. */
+INLINE bool cache_turn_away(struct cache_list *list)
 {
-    if (unlikely(--list->room < -CACHE_STREAK - list->limit)) {
-        list->room = -CACHE_STREAK - list->limit;
-        if (list->head)
-            cache_empty(&list->head);
+    return unlikely(++list->turned_away == CACHE_STREAK + list->limit);
+}
+
+/* The list stays without room, until it is missed. */
+static void cache_end_streak(struct cache_list *list)
+{
+    list->turned_away = 1;
+    cache_empty(&list->head);
+}
+
+static NOINLINE void cache_post_small(struct cache *cache, struct granule *slab, struct link *block, bool streak)
+{
+    struct cache_list *list = cache_list_of(cache, slab);
+    cache_post(cache, block, slab->size, slab->generation);
+    if (streak) {
+        cache_end_streak(list);
+        cache_send_outbox(cache);
     }
 }
 
@@ -146,25 +159,25 @@ static NOINLINE void cache_settle_slab(struct arena *arena, struct granule *slab
     arenas_leave(arena);
 }
 
-NOINLINE void cache_overflow_small(struct cache *cache, struct granule *slab, struct link *block)
+void cache_overflow_small(struct cache *cache, struct granule *slab, struct link *block)
 {
-    struct cache_list *list = cache_list_of(cache, slab);
-    struct arena *arena = arenas_at(0);
-    if (!process_has_one_thread() || arenas_count() != 1)
-        cache_post(cache, block, slab->size, slab->generation);
-    else if (slab_put(arena, slab, block))
-        cache_settle_slab(arena, slab, block);
-    cache_turn_away(list);
+    bool streak = cache_turn_away(cache_list_of(cache, slab));
+    if (streak || !process_has_one_thread() || arenas_count() != 1)
+        cache_post_small(cache, slab, block, streak);
+    else if (slab_put(arenas_at(0), slab, block))
+        cache_settle_slab(arenas_at(0), slab, block);
 }
 
 void cache_overflow_medium(struct cache *cache, const struct arena *arena, struct link *block)
 {
     size_t size = block_size(block_of(block));
+    struct cache_list *list = cache_band(cache, size);
+    if (cache_turn_away(list))
+        cache_end_streak(list);
     if (arena == arenas_mine)
         release_block(block);
     else
         cache_post(cache, block, size, 0);
-    cache_turn_away(cache_band(cache, size));
 }
 
 void cache_drain(struct cache *cache)

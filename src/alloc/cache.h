@@ -8,16 +8,15 @@
 /* The largest heap block that is cached. Filling a larger one takes far longer than locking its arena. */
 #define MEDIUM_MAX (SMALL_MAX << MEDIUM_DOUBLINGS)
 #define MEDIUM_DOUBLINGS 7
-/* 16 bands for each doubling: a block from the cache is at most 6% too large. */
-#define MEDIUM_SUB_SHIFT 4
+/* 8 bands for each doubling. Finer ones waste less of a block, but each needs its own depth. */
+#define MEDIUM_SUB_SHIFT 3
 #define MEDIUM_BANDS (MEDIUM_DOUBLINGS << MEDIUM_SUB_SHIFT)
 
 struct cache_list {
     struct link *head;
-    /* Falls with each free, and rises with each malloc. A free that takes it below zero goes past the list, so a
-     * long run of frees goes straight back to the slabs and leaves neighbours together. A miss resets it. */
-    int32_t room;
-    int32_t limit; /* the room of an empty list that nothing has gone past */
+    int32_t room;         /* blocks that it can still take in */
+    uint16_t limit;       /* its room when it is empty */
+    uint16_t turned_away; /* frees that found no room, since it last ran out */
 };
 
 struct cache {
@@ -41,7 +40,7 @@ void *cache_refill(struct cache *cache, size_t size);
 /* After cache_pop_medium has failed: gives a slightly larger block; or NULL, and the block size to take from the heap.
  */
 void *cache_miss_medium(struct cache *cache, size_t *size);
-/* Takes a block that its list has no room for. */
+/* These take a block that its list has no room for. */
 void cache_overflow_small(struct cache *cache, struct granule *slab, struct link *block);
 void cache_overflow_medium(struct cache *cache, const struct arena *arena, struct link *block);
 /* Returns every block to its arena. */

@@ -247,7 +247,7 @@ struct range pages_longest_clean(struct range range)
 }
 
 /* Takes the dirtiest of the oldest regions off the queue, and with it those that it finds clean. */
-static struct region *pages_pick(struct pages *pages)
+static struct region *pages_pick(struct pages *pages, size_t least)
 {
     struct region *best = NULL, *before_best = NULL, *before = NULL;
     size_t seen = 0;
@@ -256,7 +256,8 @@ static struct region *pages_pick(struct pages *pages)
             pages_dequeue(pages, before, region);
             continue;
         }
-        if (!best || region->dirty_units > best->dirty_units) {
+        if (region->dirty_units * PAGE_UNIT > least) {
+            least = region->dirty_units * PAGE_UNIT;
             best = region;
             before_best = before;
         }
@@ -285,9 +286,9 @@ static void pages_purge_run(struct pages *pages, struct region *region, struct r
     }
 }
 
-struct region *pages_purge(struct pages *pages)
+struct region *pages_purge(struct pages *pages, size_t least)
 {
-    struct region *region = pages_pick(pages);
+    struct region *region = pages_pick(pages, least);
     if (!region)
         return NULL;
     /* Or khugepaged would fill the holes again. Huge pages that exist stay, and the chunk stays one mapping. */

@@ -32,8 +32,9 @@ void pages_hold(struct pages *pages, struct range range, bool dense);
 /* The longest run of clean pages in the range; it may be empty. */
 struct range pages_longest_clean(struct range range);
 
-/* Purges one region, chosen for its age and its dirt. Gives the region, or NULL if none is dirty. */
-struct region *pages_purge(struct pages *pages);
+/* Purges one region, chosen for its age and its dirt. Gives the region, or NULL if it finds none with more
+ * than `least` dirty bytes. */
+struct region *pages_purge(struct pages *pages, size_t least);
 
 /* Counts the dirty and the clean bytes of a range by their bits. */
 void pages_count(struct range range, size_t *dirty, size_t *clean);

@@ -81,21 +81,20 @@ static struct thread *thread_register(void)
     return *slot = thread;
 }
 
-NOINLINE struct cache *thread_start(void)
+NOINLINE void thread_start(void)
 {
     if (thread_calls == THREAD_ENDED || ++thread_calls < THREAD_FIRST_CALLS)
-        return NULL;
+        return;
     thread_calls = 0;
     if (!atomic_load_explicit(&threads.has_key, memory_order_acquire) || !lock_take(&threads.lock))
-        return NULL;
+        return;
     struct thread *thread = thread_register();
     lock_release(&threads.lock);
     if (!thread)
-        return NULL;
-    /* pthread_setspecific may allocate, so the cache is in place first, and this call does without it. */
+        return;
+    /* pthread_setspecific may allocate, so the cache is in place first. */
     thread_cache = &thread->cache;
     pthread_setspecific(threads.key, thread);
-    return NULL;
 }
 
 void thread_drain(void)

@@ -9,17 +9,21 @@ extern HIDDEN THREAD_LOCAL struct cache *thread_cache;
 
 /* Until this is called, no thread gets a cache. */
 void thread_init(void);
-struct cache *thread_start(void);
+/* Counts a call by a thread that has no cache, and makes one for its later calls when it is time. */
+void thread_start(void);
 /* Empties this thread's cache, if it has one. */
 void thread_drain(void);
 
 void thread_freeze(void);
 void thread_thaw(bool in_child);
 
-/* For slow paths: this thread's cache, made now if it is time, or else NULL. The caller holds no lock. */
+/* For slow paths: this thread's cache, or NULL. The caller holds no lock. */
 INLINE struct cache *thread_own_cache(void)
 {
-    return likely(thread_cache != &cache_none) ? thread_cache : thread_start();
+    if (likely(thread_cache != &cache_none))
+        return thread_cache;
+    thread_start();
+    return NULL;
 }
 
 #endif

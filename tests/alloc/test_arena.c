@@ -89,7 +89,7 @@ TEST(what_is_reported_as_zeros_is_zeros_under_random_use_and_purges)
         if ((slots[index] = block))
             pattern_fill(block_payload(block), block_size(block) - BLOCK_HEADER, index);
         if (step % 50 == 0) {
-            arena_purge(&arena);
+            arena_purge(&arena, 0);
             assert_null(arena_check(&arena));
         }
     }

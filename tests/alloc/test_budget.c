@@ -17,7 +17,7 @@ static void allocate(size_t size)
 /* Gives what had to be purged. */
 static size_t settle(void)
 {
-    size_t excess = budget_excess();
+    size_t excess = budget_excess(DIRT_SCATTERED);
     budget_note_purge(excess);
     budget_report(0, -(ptrdiff_t)excess, 0);
     dirty -= excess;
@@ -84,6 +84,18 @@ static void grow_elsewhere(size_t size)
 TEST(dirty_pages_make_way_for_a_new_peak)
 {
     assert_child_succeeds(grow_elsewhere, 400 * MIB);
+}
+
+static void drop_half(size_t size)
+{
+    allocate(size);
+    budget_report(-(ptrdiff_t)size / 2, (ptrdiff_t)size / 2, 0);
+    require(budget_excess(DIRT_MERGED) > size / 4 && budget_excess(DIRT_SCATTERED) == 0);
+}
+
+TEST(scattered_pages_wait_while_much_is_still_held)
+{
+    assert_child_succeeds(drop_half, 100 * MIB);
 }
 
 static void fixed(size_t size)
