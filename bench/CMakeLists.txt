@@ -1,4 +1,4 @@
-# The programs that scripts/compare runs. None links mymalloc: each meets its allocator through LD_PRELOAD.
+# The programs that scripts/compare runs. Each meets its allocator through LD_PRELOAD.
 find_package(Threads REQUIRED)
 
 # Without -fno-builtin the compiler removes a malloc and free whose block nobody reads.
@@ -25,8 +25,23 @@ target_compile_options(bench_probe PRIVATE -fplt)
 target_link_options(bench_probe PRIVATE -Wl,-z,now)
 target_link_libraries(bench_probe PRIVATE ${CMAKE_DL_LIBS})
 
+# The sampler enters other people's programs, so it exports none of the harness's names.
+add_library(bench_sampler MODULE tools/sampler.c harness/harness.c harness/measure.c)
+target_include_directories(bench_sampler PRIVATE harness)
+target_link_libraries(bench_sampler PRIVATE Threads::Threads rt)
+set_target_properties(bench_sampler PROPERTIES C_VISIBILITY_PRESET hidden)
+
+add_library(bench_best_list MODULE lists/list.c)
+add_library(bench_first_list MODULE lists/list.c)
+target_compile_definitions(bench_best_list PRIVATE BEST_FIT=true)
+target_compile_definitions(bench_first_list PRIVATE BEST_FIT=false)
+
+# This one alone links mymalloc, and runs by hand.
+add_executable(bench_collector collector/main.c)
+target_link_libraries(bench_collector PRIVATE bench_harness mymalloc)
+
 add_custom_target(bench)
-foreach(name micro memory launch probe empty)
+foreach(name micro memory launch probe empty sampler best_list first_list collector)
   set_target_properties(bench_${name} PROPERTIES OUTPUT_NAME ${name} INTERPROCEDURAL_OPTIMIZATION OFF)
   add_dependencies(bench bench_${name})
 endforeach()

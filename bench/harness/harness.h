@@ -39,6 +39,7 @@ typedef enum { ONE_THREAD, MANY_THREADS } Timing;
 void timer_start(Timing timing);
 void timer_report(size_t calls);
 uint64_t wall_nanoseconds(void);
+uint64_t cpu_nanoseconds(void);
 void sort_times(uint64_t *times, size_t count);
 
 size_t resident_bytes(void);      // anonymous memory only: not the files of the program and its libraries

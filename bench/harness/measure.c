@@ -30,6 +30,11 @@ uint64_t wall_nanoseconds(void)
     return nanoseconds(CLOCK_MONOTONIC);
 }
 
+uint64_t cpu_nanoseconds(void)
+{
+    return nanoseconds(CLOCK_PROCESS_CPUTIME_ID);
+}
+
 void timer_start(Timing timing)
 {
     timer_clock = timing == ONE_THREAD ? CLOCK_PROCESS_CPUTIME_ID : CLOCK_MONOTONIC;

@@ -36,9 +36,9 @@ void range_fill(Range *range)
 size_t range_replace(Range *range, size_t count)
 {
     size_t done = 0;
-    for (size_t first = 0; done < count; done += range->batch, first += range->batch) {
-        if (first + range->batch > range->live)
-            first = 0;
+    for (; done < count; done += range->batch) {
+        size_t first = range->next + range->batch > range->live ? 0 : range->next;
+        range->next = first + range->batch;
         for (size_t i = first; i < first + range->batch; i++)
             block_free(range->blocks[range->order[i]]);
         for (size_t i = first; i < first + range->batch; i++)

@@ -9,6 +9,7 @@
 
 typedef struct {
     size_t live, batch, least_steps, most_steps, live_bytes;
+    size_t next; // in `order`
     void **blocks;
     uint32_t *sizes, *order;
     uint64_t random;

@@ -1,14 +1,49 @@
 // The classic workloads for comparing placement policies.
 #include "patterns.h"
 #include "range.h"
+#include "weight.h"
+
+static bool is_weighed(void)
+{
+    return parameter_within("weigh", 0, 1);
+}
+
+static void report_weight(Weight weight)
+{
+    if (weight.size) {
+        report("fragmentation", weight_percent_free(weight), "%");
+        report("free-blocks", (double)weight.free_blocks, "blocks");
+    }
+}
+
+// The heap will spread as holes appear. The blocks are freed last first, so that they leave no holes themselves.
+static void touch_room_to_grow(size_t count, size_t size)
+{
+    void **blocks = table_new(count + 1, sizeof *blocks);
+    for (size_t i = 0; i < count; i++)
+        blocks[i] = block_new_touched(size / 2);
+    while (count > 0)
+        block_free(blocks[--count]);
+}
 
 void classic_range(void)
 {
-    size_t count = parameter("count");
-    Range range = range_new(false);
+    size_t count = parameter("count"), milliseconds = parameter_within("ms", 0, UINT32_MAX), calls = 0;
+    Range range = range_new(parameter_within("prefault", 0, 1));
     range_fill(&range);
+    if (range.touch)
+        touch_room_to_grow(range.live / 5, parameter("max"));
+    range.touch = false;
+    range_replace(&range, parameter_within("warm-up", 0, UINT32_MAX));
+
+    uint64_t end = cpu_nanoseconds() + milliseconds * 1000000;
     timer_start(ONE_THREAD);
-    timer_report(range_replace(&range, count));
+    do
+        calls += range_replace(&range, count);
+    while (cpu_nanoseconds() < end);
+    timer_report(calls);
+    if (is_weighed())
+        report_weight(weight_now());
 }
 
 void classic_equal_size(void)
@@ -33,6 +68,8 @@ void classic_equal_size(void)
         oldest = oldest + 1 < window ? oldest + 1 : 0;
     }
     timer_report(2 * count);
+    if (is_weighed())
+        report_weight(weight_now());
 }
 
 void classic_random_trials(void)
@@ -43,6 +80,8 @@ void classic_random_trials(void)
     size_t large_limit = parameter_within("large-limit", small_limit, UINT32_MAX);
     uint64_t random = parameter_within("seed", 0, UINT32_MAX);
     void **blocks = table_new(trials, sizeof *blocks);
+    bool weighed = is_weighed();
+    Weight sum = {0}; // over the repeats, since the live set that one leaves is a matter of luck
 
     timer_start(ONE_THREAD);
     for (size_t repeat = 0; repeat < repeats; repeat++) {
@@ -58,9 +97,15 @@ void classic_random_trials(void)
                 blocks[slot] = blocks[--live];
             }
         }
+        if (weighed) {
+            Weight now = weight_now();
+            sum = (Weight){sum.size + now.size, sum.free_bytes + now.free_bytes, sum.free_blocks + now.free_blocks};
+        }
         calls += trials + live;
         while (live > 0)
             block_free(blocks[--live]);
     }
     timer_report(calls);
+    if (sum.size)
+        report_weight((Weight){sum.size / repeats, sum.free_bytes / repeats, sum.free_blocks / repeats});
 }

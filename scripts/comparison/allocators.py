@@ -14,6 +14,7 @@ from .errors import CompareError
 from .results import BASELINE, CONTROL, Allocator
 
 OURS = "mymalloc"
+BUILT = "{programs}/"  # starts the path of a library from bench/, which may be yet to build
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,9 @@ def _parse_entry(entry: str) -> Choice:
         raise CompareError(f"the name '{name}' is kept for plain glibc: give '{entry}' another")
     if "LD_PRELOAD" in environment:
         raise CompareError(f"'{entry}' sets LD_PRELOAD: give the library as NAME=path/to/lib.so")
-    if source not in KNOWN:
+    if source.startswith(BUILT):
+        source = str(layout.PROGRAMS / source.removeprefix(BUILT))
+    elif source not in KNOWN:
         source = os.path.abspath(os.path.expanduser(source))
         if not os.path.isfile(source):
             raise CompareError(f"the library of allocator '{name}' is not a file: {source}")

@@ -30,15 +30,17 @@ matplotlib.rcParams.update({
 
 
 def overview(analysis: Analysis) -> str:
-    """Time against memory, and beside it each workload's time. Empty if there is nothing to draw."""
+    """Time against memory, and beside it each workload's figures. Empty if there is nothing to draw."""
     panels = []
     if _mean_points(analysis):
         panels.append(_draw_scatter)
     if len(_headline_rows(analysis)) > 1:
         panels.append(_draw_by_workload)
+    if _second_figure_rows(analysis):
+        panels.append(_draw_second_figure)
     if not panels:
         return ""
-    figure = Figure(figsize=(11 if len(panels) > 1 else 8, max(4.4, 1.4 + 0.24 * len(_headline_rows(analysis)))),
+    figure = Figure(figsize=(5 + 3 * len(panels), max(4.4, 1.4 + 0.24 * len(_headline_rows(analysis)))),
                     constrained_layout=True)
     for panel, axes in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0]):
         panel(axes, analysis)
@@ -86,7 +88,7 @@ def _colours(analysis: Analysis) -> dict[str, str]:
 
 def _main_figure(analysis: Analysis, subject: Workload) -> str:
     time, own = analysis.results.time_figure, analysis.own_figures(subject)
-    return own[0] if own and time not in own else time
+    return own[0] if own and time not in own and not analysis.results.second_figure else time
 
 
 def _whiskers(ratio: Ratio, scale: float = 1) -> list[list[float]]:
@@ -144,6 +146,27 @@ def _draw_by_workload(axes: Any, analysis: Analysis) -> None:
     title = wording.figure_title(figures.pop()) if len(figures) == 1 else "Each workload's first figure"
     axes.set_xlabel(_label(title) + ", ratio to glibc")
     axes.set_title("By workload (left is better)")
+
+
+def _second_figure_rows(analysis: Analysis) -> list[str]:
+    return [subject.name for subject in analysis.workloads
+            if analysis.results.second_figure in analysis.own_figures(subject)]
+
+
+def _draw_second_figure(axes: Any, analysis: Analysis) -> None:
+    figure, rows, unit = analysis.results.second_figure or "", _second_figure_rows(analysis), ""
+    colours = {name: colour for name, colour in _colours(analysis).items() if name != CONTROL}
+    thickness = 0.8 / len(colours)
+    for index, (name, colour) in enumerate(colours.items()):
+        for place, subject in enumerate(rows):
+            if cell := analysis.cell(subject, name, figure):
+                axes.barh(place - 0.4 + (index + 0.5) * thickness, cell.value, thickness, color=colour)
+                unit = cell.unit
+    axes.set_yticks(range(len(rows)), [_label(subject) for subject in rows])
+    axes.invert_yaxis()
+    axes.grid(axis="x")
+    axes.set_xlabel(_label(f"{wording.figure_title(figure)}, {unit}"))
+    axes.set_title("By workload (shorter is better)")
 
 
 def _draw_bars(axes: Any, analysis: Analysis, subject: Workload, figure: str) -> None:

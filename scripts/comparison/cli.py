@@ -108,7 +108,8 @@ def _prepare(suite: Suite, choices: list[allocators.Choice], runs: int, with_con
         racing.append(dataclasses.replace(racing[0], name=CONTROL))
     started = datetime.datetime.now(datetime.timezone.utc).isoformat(timespec="seconds")
     return Results(suite.name, suite.title, started, machine.describe(), runs, suite.time_figure, racing,
-                   [task.workload for task in suite.tasks], suite.derived)
+                   [task.workload for task in suite.tasks], suite.derived, second_figure=suite.second_figure,
+                   pairs=suite.pairs)
 
 
 def _measure(record: Results, suite: Suite, scratch: Path, timeout: float | None, out: Path) -> None:

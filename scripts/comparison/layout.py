@@ -15,6 +15,7 @@ LIBRARY = ROOT / "build" / "libmymalloc.so"
 PROGRAMS = ROOT / "build" / "bench"
 LAUNCHER = PROGRAMS / "launch"
 PROBE = PROGRAMS / "libprobe.so"
+SAMPLER = PROGRAMS / "libsampler.so"
 INPUTS = PROGRAMS / "inputs"
 
 

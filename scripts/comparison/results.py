@@ -50,6 +50,13 @@ class Derived:
 
 
 @dataclass
+class Pair:
+    """Two allocators whose times are compared with each other, and not only with glibc's."""
+    numerator: str
+    denominator: str
+
+
+@dataclass
 class Figure:
     value: float
     unit: str
@@ -86,6 +93,8 @@ class Results:
     samples: list[Sample] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     interrupted: bool = False
+    second_figure: str | None = None  # has a table and a chart of its own, in its own unit
+    pairs: list[Pair] = field(default_factory=list)
 
 
 def save(results: Results, path: Path) -> None:

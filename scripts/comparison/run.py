@@ -52,7 +52,7 @@ class Run:
     def _preload(self) -> str:
         """Preloading libc itself puts its malloc ahead of one that the program links. It is done only then, since
         it also puts libc ahead of every other library that means to override it."""
-        libraries = [str(layout.PROBE)]
+        libraries = [str(layout.PROBE), str(layout.SAMPLER)] if self._task.sample_heap else [str(layout.PROBE)]
         if self._task.links_allocator or self._allocator.library != allocators.c_library():
             libraries.append(self._allocator.library)
         for index, library in enumerate(libraries):

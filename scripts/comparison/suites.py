@@ -7,12 +7,12 @@ from pathlib import Path
 
 from . import layout
 from .errors import CompareError
-from .results import Derived, Method, Workload
+from .results import Derived, Method, Pair, Workload
 
-SUITE_KEYS = {"title", "runs", "time-figure", "install-peers", "means", "allocators"}
+SUITE_KEYS = {"title", "runs", "time-figure", "install-peers", "means", "allocators", "second-figure", "pairs"}
 DERIVED_KEYS = {"summary", "quotient"}
 WORKLOAD_KEYS = {"summary", "command", "packages", "environment", "stdin", "client", "method", "output", "in-mean",
-                 "links-allocator", "max-runs", "peak-mib"}
+                 "links-allocator", "max-runs", "peak-mib", "sample-heap"}
 DEFAULT_PEAK_MIB = 700
 SUITE_TIMEOUT = 600.0
 COMMAND_RUNS = 10
@@ -29,6 +29,7 @@ class Task:
     links_allocator: bool = False
     max_runs: int | None = None
     peak_mib: int = DEFAULT_PEAK_MIB
+    sample_heap: bool = False
     users_own: bool = False  # runs where it was typed, and nothing in it is a placeholder
 
 
@@ -43,6 +44,8 @@ class Suite:
     derived: list[Derived] = field(default_factory=list)
     install_peers: bool = False
     allocators: str | None = None
+    second_figure: str | None = None
+    pairs: list[Pair] = field(default_factory=list)
 
 
 def names() -> list[str]:
@@ -61,7 +64,8 @@ def load(path: Path) -> Suite:
         parser.read_string(path.read_text(encoding="utf-8"), str(path))
         head = _checked(parser["suite"], SUITE_KEYS)
         suite = Suite(path.stem, head["title"], [], int(head["runs"]), head.get("time-figure", "cpu"), SUITE_TIMEOUT,
-                      install_peers=head.getboolean("install-peers", False), allocators=head.get("allocators"))
+                      install_peers=head.getboolean("install-peers", False), allocators=head.get("allocators"),
+                      second_figure=head.get("second-figure"), pairs=list(map(_pair, head.get("pairs", "").split())))
         for name in parser.sections():
             if name.startswith("derived "):
                 section = _checked(parser[name], DERIVED_KEYS)
@@ -82,6 +86,12 @@ def _checked(section: configparser.SectionProxy, keys: set[str]) -> configparser
     return section
 
 
+def _pair(text: str) -> Pair:
+    if len(names := text.split("/")) != 2 or not all(names):
+        raise ValueError(f"[suite] pairs takes words of the form ALLOCATOR/ALLOCATOR, not '{text}'")
+    return Pair(*names)
+
+
 def _task(section: configparser.SectionProxy, means: bool) -> Task:
     for key, allowed in (("method", ("duet", "turns")), ("output", ("same", "varies"))):
         if section.get(key, allowed[0]) not in allowed:
@@ -97,6 +107,7 @@ def _task(section: configparser.SectionProxy, means: bool) -> Task:
         links_allocator=section.getboolean("links-allocator", False),
         max_runs=section.getint("max-runs"),
         peak_mib=section.getint("peak-mib", DEFAULT_PEAK_MIB),
+        sample_heap=section.getboolean("sample-heap", False),
     )
 
 

@@ -45,8 +45,11 @@ def build(analysis: Analysis) -> list[Table]:
     else:
         first = analysis.results.time_figure
         common = [_figure_table(analysis, figure) for figure in dict.fromkeys((first, *MEASURED))]
-        own = [_own_figures_table(analysis), _derived_table(analysis)]
-        tables = [*own, *common] if first in MEASURED else [common[0], *own, *common[1:]]
+        own = [_pairs_table(analysis), _own_figures_table(analysis), _derived_table(analysis)]
+        if second := analysis.results.second_figure:
+            tables = [common[0], _medians_table(analysis, second), *own, *common[1:]]
+        else:
+            tables = [*own, *common] if first in MEASURED else [common[0], *own, *common[1:]]
     return [table for table in tables if table.rows]
 
 
@@ -91,11 +94,33 @@ def _figure_table(analysis: Analysis, figure: str) -> Table:
     return table
 
 
+def _medians_table(analysis: Analysis, figure: str) -> Table:
+    """Without ratios, which say little of a share that may be next to nothing on glibc."""
+    return Table(wording.figure_title(figure), analysis.allocators, [
+        (workload.name, [entry if entry.tone == "failed" else Entry(entry.figure)
+                         for entry in _row(analysis, workload.name, figure)])
+        for workload in analysis.workloads if figure in analysis.own_figures(workload)])
+
+
+def _pairs_table(analysis: Analysis) -> Table:
+    figure = analysis.results.time_figure
+    pairs = [pair for pair in analysis.results.pairs if {pair.numerator, pair.denominator} <= {*analysis.allocators}]
+    return Table(f"{wording.figure_title(figure)}, one allocator over another",
+                 [f"{pair.numerator} over {pair.denominator}" for pair in pairs],
+                 [(workload.name, [_quotient_entry(analysis.ratio(workload.name, pair.numerator, figure,
+                                                                  against=pair.denominator)) for pair in pairs])
+                  for workload in analysis.workloads if pairs])
+
+
+def _quotient_entry(ratio: Ratio | None) -> Entry:
+    return Entry("", wording.number(ratio.value), wording.interval(ratio)) if ratio else Entry("-")
+
+
 def _own_figures_table(analysis: Analysis) -> Table:
     return Table("Figures that the workloads report", analysis.allocators,
                  [(f"{workload.name}: {wording.figure_name(figure)}", _row(analysis, workload.name, figure))
                   for workload in analysis.workloads for figure in analysis.own_figures(workload)
-                  if figure != analysis.results.time_figure])
+                  if figure not in (analysis.results.time_figure, analysis.results.second_figure)])
 
 
 def _derived_table(analysis: Analysis) -> Table:
@@ -103,7 +128,5 @@ def _derived_table(analysis: Analysis) -> Table:
     for derived in analysis.results.derived:
         quotients = [analysis.derived(derived, allocator) for allocator in analysis.allocators]
         if any(quotients):
-            table.rows.append((derived.summary, [
-                Entry("", wording.number(ratio.value), wording.interval(ratio)) if ratio else Entry("-")
-                for ratio in quotients]))
+            table.rows.append((derived.summary, list(map(_quotient_entry, quotients))))
     return table

@@ -18,9 +18,13 @@ def figure_title(figure: str) -> str:
 
 
 def quantity(value: float, unit: str) -> str:
-    """At least three significant digits."""
+    """At least three significant digits, but for shares and counts."""
     if unit == "x":
         return f"{value:.3f}x"
+    if unit == "%":
+        return f"{value:.1f}%"
+    if unit == "blocks":
+        return f"{value:,.0f}"
     if unit == "s" and value < 1:
         value, unit = value * 1000, "ms"
     for small, large in (("ns", "us"), ("us", "ms")):
