@@ -49,11 +49,60 @@ static bool option_set_policy(struct options *into, const char *value)
     return false;
 }
 
+static bool option_set_stats(struct options *into, const char *value)
+{
+    if (parse_is_one_of(value, "json"))
+        into->stats = STATS_JSON;
+    else if (parse_is_one_of(value, "text " PARSE_YES))
+        into->stats = STATS_TEXT;
+    else
+        return parse_is_one_of(value, PARSE_NO);
+    return true;
+}
+
+static bool option_set_profile(struct options *into, const char *value)
+{
+    if (!parse_is_one_of(value, PARSE_NO))
+        into->profile = parse_is_one_of(value, PARSE_YES) ? PROFILE_DEFAULT_PREFIX : value;
+    return true;
+}
+
+static bool option_set_profile_rate(struct options *into, const char *value)
+{
+    size_t rate = PROFILE_DEFAULT_RATE;
+    if (!parse_is_one_of(value, "auto default") && !(parse_size(value, &rate) && rate && rate <= KIB * MIB))
+        return false;
+    into->profile_rate = rate;
+    return true;
+}
+
+static bool option_set_leaks(struct options *into, const char *value)
+{
+    into->leaks |= parse_is_one_of(value, PARSE_YES);
+    return parse_is_one_of(value, PARSE_YES " " PARSE_NO);
+}
+
+/* A check that was asked to fail must not pass for want of a second variable. */
+static bool option_set_leaks_status(struct options *into, const char *value)
+{
+    size_t status;
+    if (!parse_size(value, &status) || status > UINT8_MAX)
+        return false;
+    into->leaks_status = (int)status;
+    into->leaks |= status != 0;
+    return true;
+}
+
 /* X(name, what it accepts, setter) */
-#define OPTIONS(X)                                                           \
-    X("THP", "auto, always or never", option_set_thp)                        \
-    X("RETAIN", "a size such as 0, 512K or 64M, or auto", option_set_retain) \
-    X("POLICY", "segregated, best, first or bump", option_set_policy)
+#define OPTIONS(X)                                                                 \
+    X("THP", "auto, always or never", option_set_thp)                              \
+    X("RETAIN", "a size such as 0, 512K or 64M, or auto", option_set_retain)       \
+    X("POLICY", "segregated, best, first or bump", option_set_policy)              \
+    X("STATS", "1, json or 0", option_set_stats)                                   \
+    X("PROFILE", "the start of a path", option_set_profile)                        \
+    X("PROFILE_RATE", "a size from 1 to 1G, such as 64K", option_set_profile_rate) \
+    X("LEAKS", "1 or 0", option_set_leaks)                                         \
+    X("LEAKS_STATUS", "an exit status from 0 to 255", option_set_leaks_status)
 
 #define OPTION_NAME(name, accepted, set) " " OPTION_PREFIX name
 #define OPTION_ROW(name, accepted, set) {OPTION_PREFIX name, accepted, set},
@@ -84,4 +133,13 @@ void options_read(struct options *into, char *const *environment)
     for (; *environment; environment++)
         if (strncmp(*environment, OPTION_PREFIX, sizeof OPTION_PREFIX - 1) == 0)
             option_read(into, *environment);
+}
+
+const char *options_refusal(const char *name, const char *value)
+{
+    struct options scratch = {0};
+    for (const struct option_row *row = option_rows; row < option_rows + COUNT_OF(option_rows); row++)
+        if (strcmp(name, row->name) == 0 && (parse_is_blank(value) || !row->set(&scratch, value)))
+            return row->accepted;
+    return NULL;
 }

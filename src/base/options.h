@@ -8,17 +8,31 @@ enum thp_mode { THP_AUTO, THP_ALWAYS, THP_NEVER };
 
 enum policy { POLICY_SEGREGATED, POLICY_BEST, POLICY_FIRST, POLICY_BUMP };
 
+enum stats_mode { STATS_OFF, STATS_TEXT, STATS_JSON };
+
+#define PROFILE_DEFAULT_PREFIX "mymalloc"
+/* Mean bytes between samples: a site that holds 200 MiB gets 400 samples, and so an error of about 5%. */
+#define PROFILE_DEFAULT_RATE (512 * KIB)
+
 /* All zeros are the defaults. */
 struct options {
     enum thp_mode thp;
     enum policy policy;
     bool retain_is_fixed;
     size_t retain; /* bytes */
+    enum stats_mode stats;
+    const char *profile; /* the prefix, in the environment that was read */
+    size_t profile_rate;
+    bool leaks;
+    int leaks_status;
+    uintptr_t observed; /* all ones while calls go to inspect/observe.h; set at start-up, by no variable */
 };
 
 extern HIDDEN struct options options;
 
 /* Sets `into` from an environment. Each bad value or unknown name gets one line on stderr and changes nothing. */
 void options_read(struct options *into, char *const *environment);
+/* What the variable accepts, if `value` is not among that; or else NULL. */
+const char *options_refusal(const char *name, const char *value);
 
 #endif
