@@ -79,13 +79,11 @@ NOINLINE void *alloc_slow(size_t size)
     return alloc_beyond_small(size, NULL);
 }
 
-void *alloc_zeroed(size_t size)
+NOINLINE void *alloc_zeroed(size_t size)
 {
-    char *pointer = alloc_cached(size);
-    if (likely(pointer))
-        return size <= sizeof(struct link) ? pointer : memset(pointer, 0, size);
     struct range zeros = {0};
-    if (!(pointer = alloc_beyond_small(size, &zeros)))
+    char *pointer = alloc_beyond_small(size, &zeros);
+    if (!pointer)
         return NULL;
     if (zeros.start >= zeros.end)
         return memset(pointer, 0, size);

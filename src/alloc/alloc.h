@@ -19,14 +19,21 @@ void *alloc_resize(void *pointer, size_t size);
 /* Gives back all the memory that it can, other threads' caches aside. False if that is none. */
 bool alloc_trim(void);
 
-/* A small block from this thread's cache, or NULL. Its first 16 bytes are zero. */
+INLINE bool alloc_may_be_cached(size_t size)
+{
+    return likely(size - 1 < thread_cache->small_max);
+}
+
+/* A block of 1 to SMALL_MAX bytes from this thread's cache, or NULL. Its first 16 bytes are zero. */
+INLINE void *alloc_pop_small(size_t size)
+{
+    struct cache_list *list = &thread_cache->small[slab_class(size)];
+    return likely(list->head) ? cache_pop(list) : NULL;
+}
+
 INLINE void *alloc_cached(size_t size)
 {
-    struct cache *cache = thread_cache;
-    if (unlikely(size - 1 >= cache->small_max))
-        return NULL;
-    struct cache_list *list = &cache->small[slab_class(size)];
-    return likely(list->head) ? cache_pop(list) : NULL;
+    return alloc_may_be_cached(size) ? alloc_pop_small(size) : NULL;
 }
 
 INLINE void *alloc_fast(size_t size)

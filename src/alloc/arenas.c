@@ -6,7 +6,6 @@
 
 /* More arenas than cores, since a thread may be preempted in one; not many more, since each strands some memory. */
 #define ARENAS_PER_CPU 4
-#define ARENAS_MAX 64
 /* Times that a thread finds another one allocating in its arena before it moves on. */
 #define ARENAS_PATIENCE 4
 /* Dirty bytes in a region that count as merged: a call or two purges them, and no huge page in real use is split. */

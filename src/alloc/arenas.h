@@ -10,6 +10,7 @@
 #define MYMALLOC_CHECKS 0
 #endif
 
+#define ARENAS_MAX 64
 /* Bytes by which an arena's pages may drift before it reports to the budget, which all threads share. */
 #define ARENAS_REPORT_STEP (256 * KIB)
 

@@ -93,6 +93,11 @@ void budget_report(ptrdiff_t held, ptrdiff_t dirty, size_t fresh)
         budget_fade();
 }
 
+size_t budget_peak(void)
+{
+    return load_relaxed(&budget.peak);
+}
+
 static size_t budget_idle_limit(size_t patience)
 {
     size_t held = load_relaxed(&budget.held);

@@ -8,6 +8,8 @@
 /* Changes since the caller's last report: in bytes held (pages that are not wholly free), in dirty bytes, and the
  * clean bytes that it put to use. */
 void budget_report(ptrdiff_t held, ptrdiff_t dirty, size_t fresh);
+/* The most bytes ever reported as held. */
+size_t budget_peak(void);
 /* Dirty bytes over the budget, which is more lenient if purging them would take scattered pages. */
 enum dirt { DIRT_MERGED, DIRT_SCATTERED };
 size_t budget_excess(enum dirt dirt);

@@ -36,7 +36,7 @@ const struct cache cache_none;
 void cache_init(struct cache *cache)
 {
     memset(cache, 0, sizeof *cache);
-    cache->small_max = SMALL_MAX;
+    cache->small_max = options.observed ? 0 : SMALL_MAX;
     for (size_t index = 0; index < SMALL_CLASSES; index++)
         cache->small[index].room = cache->small[index].limit = CACHE_SMALL_LIMIT;
 }

@@ -13,12 +13,12 @@
 /* Past this many, blocks go to the heap: a process may have only about 65,000 mappings. */
 #define HUGE_COUNT_MAX 8192
 
-static _Atomic size_t huge_largest_freed, huge_count, huge_bytes, huge_peak_count, huge_peak_bytes;
+static _Atomic size_t huge_largest_freed, huge_count, huge_bytes, huge_peak_count, huge_peak_bytes, huge_returned;
 
 struct huge_totals huge_totals(void)
 {
     return (struct huge_totals){load_relaxed(&huge_count), load_relaxed(&huge_bytes), load_relaxed(&huge_peak_count),
-                                load_relaxed(&huge_peak_bytes)};
+                                load_relaxed(&huge_peak_bytes), load_relaxed(&huge_returned)};
 }
 
 bool huge_suits(size_t size)
@@ -42,6 +42,7 @@ static void huge_register(void *block, size_t size)
 static void huge_account(size_t old_size, size_t size)
 {
     raise_relaxed(&huge_peak_bytes, add_relaxed(&huge_bytes, size - old_size) + size - old_size);
+    add_relaxed(&huge_returned, excess_of(old_size, size));
     budget_report((ptrdiff_t)(size - old_size), 0, 0);
     arenas_meet_budget(size > old_size ? size - old_size : old_size - size);
 }

@@ -18,7 +18,7 @@ void huge_free(void *block);
 void *huge_resize(void *block, size_t size);
 
 struct huge_totals {
-    size_t count, bytes, peak_count, peak_bytes;
+    size_t count, bytes, peak_count, peak_bytes, returned;
 };
 
 struct huge_totals huge_totals(void);

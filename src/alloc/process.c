@@ -32,9 +32,9 @@ static void process_after_fork_in_child(void)
 void process_start(void)
 {
     os_init();
-    if (options.policy == POLICY_SEGREGATED)
-        thread_init();
-    else
+    if (options.policy != POLICY_SEGREGATED)
         arenas_start_afresh();
+    else if (!options.leaks) /* without caches there are no slabs, so every block has a header to mark */
+        thread_init();
     pthread_atfork(process_before_fork, process_after_fork_in_parent, process_after_fork_in_child);
 }

@@ -20,7 +20,8 @@
 
 #define BLOCK_USED ((uint64_t)1)
 #define BLOCK_PREV_FREE ((uint64_t)2)
-#define BLOCK_MARKED ((uint64_t)4) /* only during marking */
+#define BLOCK_MARKED ((uint64_t)4)  /* only during marking */
+#define BLOCK_SAMPLED ((uint64_t)8) /* the profiler may have a record of it */
 
 /* The names of misuse. `fatal` adds " at ADDRESS". */
 #define FAULT_DOUBLE_FREE "double free"
