@@ -10,6 +10,7 @@ if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
 endif()
 
 file(GLOB MYMALLOC_CORE_SOURCES CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/src/*/*.c)
+list(FILTER MYMALLOC_CORE_SOURCES EXCLUDE REGEX "/src/command/[^/]*$")
 file(GLOB MYMALLOC_PRELOAD_SOURCES CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/preload/*.c)
 
 # What every build of our sources needs.
@@ -31,6 +32,16 @@ target_compile_options(mymalloc PRIVATE
 target_link_options(mymalloc PRIVATE
   "LINKER:--version-script=${PROJECT_SOURCE_DIR}/preload/exports.map"
   "LINKER:-z,initfirst,-z,nodelete,-z,now,-z,relro,-z,defs")
+
+# The command looks for the library beside itself, and then in this folder.
+set(MYMALLOC_LIBRARY_FROM_COMMAND ../lib CACHE STRING "The installed library's folder, from the installed command's")
+add_executable(mymalloc_command src/command/main.c src/command/library.c src/command/program.c
+  src/base/kernel.c src/base/options.c src/base/os.c src/base/parse.c src/base/print.c)
+target_link_libraries(mymalloc_command PRIVATE mymalloc_flags)
+target_compile_definitions(mymalloc_command PRIVATE
+  LIBRARY_NAME="$<TARGET_SONAME_FILE_NAME:mymalloc>" LIBRARY_FOLDER="${MYMALLOC_LIBRARY_FROM_COMMAND}")
+set_target_properties(mymalloc_command PROPERTIES OUTPUT_NAME mymalloc)
+add_dependencies(mymalloc_command mymalloc)
 
 add_subdirectory(bench EXCLUDE_FROM_ALL)
 if(MYMALLOC_TESTS)

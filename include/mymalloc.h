@@ -16,6 +16,33 @@ const char *mymalloc_version(void);
  * names the first fault on stderr and gives 1. It reads every block's header, so it is for tests and debugging. */
 int mymalloc_check(void);
 
+/* The process's allocator, in bytes. Later versions may add fields at the end. */
+typedef struct {
+    size_t in_use;        /* in blocks, with their headers and padding, and in other threads' caches */
+    size_t peak;          /* the most that the pages with such blocks have come to */
+    size_t mapped;        /* address space taken for blocks */
+    size_t dirty;         /* in free pages that are kept for reuse */
+    size_t returned;      /* given back to the system, over the whole run */
+    size_t threads;       /* a count; 0 if it cannot be known */
+    double fragmentation; /* the share of the occupied and the dirty pages that is not in use */
+} mymalloc_statistics;
+
+/* `size` is sizeof *statistics. Fields that this library does not know are set to zero. */
+void mymalloc_stats(mymalloc_statistics *statistics, size_t size);
+
+/* The blocks in use whose usable size is from min_size to max_size. */
+typedef struct {
+    size_t min_size, max_size;
+    size_t blocks, bytes;
+} mymalloc_band;
+
+/* Fills in up to `count` bands, those with the most bytes first, and gives their number. Walks the heap. */
+size_t mymalloc_stats_bands(mymalloc_band *bands, size_t count);
+
+/* Writes the heap profile to `path`, or to PREFIX.PID.heap if that is NULL. Gives 0, or -1 with errno set: ENOTSUP
+ * without MYMALLOC_PROFILE, EEXIST if the path is a link or a device. Not for signal handlers. */
+int mymalloc_profile_dump(const char *path);
+
 /* Private heaps. One thread at a time may use a heap. Blocks are 16-aligned. A call that fails gives NULL or -1 and
  * sets errno: ENOMEM for a full heap or too small a buffer, EINVAL for a bad argument. A pointer that is not a block
  * of the heap, in use, stops the program. */

@@ -1,6 +1,7 @@
 /* The calls that allocate and free, with glibc 2.36's rules for their arguments. */
 #include "alias.h"
 #include "alloc/alloc.h"
+#include "inspect/observe.h"
 
 #include <errno.h>
 #include <malloc.h>
@@ -16,28 +17,58 @@ INLINE size_t array_size(size_t count, size_t size)
     return __builtin_mul_overflow(count, size, &total) ? SIZE_MAX : total;
 }
 
+/* Whether anything observes is asked only once the fast path has failed, which it always does for an observer. */
+INLINE void *route_alloc(size_t size)
+{
+    void *pointer = alloc_cached(size);
+    return likely(pointer) ? pointer : unlikely(options.observed) ? observe_alloc(size) : alloc_slow(size);
+}
+
+INLINE void *route_aligned(size_t size, size_t alignment)
+{
+    return unlikely(options.observed) ? observe_aligned(size, alignment) : alloc_aligned(size, alignment);
+}
+
+INLINE void route_free_slow(void *pointer)
+{
+    if (observe_lets_pass((uintptr_t)pointer))
+        alloc_free_slow(pointer);
+    else if (pointer)
+        observe_free(pointer);
+}
+
 EXPORT HOT void *malloc(size_t size)
 {
-    return alloc_fast(size);
+    return route_alloc(size);
 }
 
 EXPORT HOT void free(void *pointer)
 {
-    alloc_free_fast(pointer);
+    struct granule *slab = locate_small(pointer);
+    if (likely(slab))
+        alloc_free_small(pointer, slab);
+    else
+        route_free_slow(pointer);
 }
 
 EXPORT void *calloc(size_t count, size_t size)
 {
-    return alloc_zeroed(array_size(count, size));
+    size = array_size(count, size);
+    void *pointer = alloc_cached(size);
+    if (likely(pointer))
+        return alloc_clear_cached(pointer, size);
+    return unlikely(options.observed) ? observe_zeroed(size) : alloc_zeroed(size);
 }
 
 EXPORT void *realloc(void *pointer, size_t size)
 {
     if (!pointer)
-        return alloc_fast(size);
-    if (likely(size))
+        return route_alloc(size);
+    if (observe_lets_pass(size))
         return alloc_resize(pointer, size);
-    alloc_free_slow(pointer);
+    if (size)
+        return observe_resize(pointer, size);
+    route_free_slow(pointer);
     return NULL;
 }
 
@@ -57,7 +88,7 @@ static void *memalign_rounding_up(size_t alignment, size_t size)
         errno = EINVAL;
         return NULL;
     }
-    return alloc_aligned(size, alignment <= 1 ? 1 : (size_t)2 << log2_floor(alignment - 1));
+    return route_aligned(size, alignment <= 1 ? 1 : (size_t)2 << log2_floor(alignment - 1));
 }
 
 EXPORT void *memalign(size_t alignment, size_t size)
@@ -74,7 +105,7 @@ EXPORT int posix_memalign(void **result, size_t alignment, size_t size)
 {
     if (alignment < sizeof(void *) || alignment & (alignment - 1))
         return EINVAL;
-    void *pointer = alloc_aligned(size, alignment);
+    void *pointer = route_aligned(size, alignment);
     if (!pointer)
         return ENOMEM;
     *result = pointer;
@@ -84,13 +115,13 @@ EXPORT int posix_memalign(void **result, size_t alignment, size_t size)
 EXPORT void *valloc(size_t size)
 {
     os_init();
-    return alloc_aligned(size, os_page_size);
+    return route_aligned(size, os_page_size);
 }
 
 EXPORT void *pvalloc(size_t size)
 {
     os_init();
-    return alloc_aligned(round_up(min_size(size, PTRDIFF_MAX), os_page_size), os_page_size);
+    return route_aligned(round_up(min_size(size, PTRDIFF_MAX), os_page_size), os_page_size);
 }
 
 EXPORT size_t malloc_usable_size(void *pointer)

@@ -1,7 +1,7 @@
 /* Start-up. The library is linked with -z initfirst, so this runs before every other constructor, libc's included:
  * our fork handlers come first and our thread key is a low one. */
 #include "alloc/process.h"
-#include "base/options.h"
+#include "inspect/observe.h"
 
 #include <sys/auxv.h>
 
@@ -13,4 +13,6 @@ __attribute__((constructor(101))) static void start(int argc, char **argv, char 
     if (environment && !getauxval(AT_SECURE))
         options_read(&options, environment);
     process_start();
+    if (options.stats || options.profile || options.leaks)
+        observe_start();
 }

@@ -18,6 +18,8 @@ void census_add_arena(struct census *sum, size_t index)
     sum->peak_mapped += arena->peak_mapped;
     sum->in_use += arena->heap.used - arena->slab_spare;
     sum->slab_spare += arena->slab_spare;
+    sum->held += arena->pages.held;
+    sum->fresh += arena->pages.fresh;
     sum->dirty += arena->pages.dirty;
     sum->free_blocks += arena->heap.free_blocks;
     if (locked)

@@ -11,7 +11,8 @@ struct census {
     size_t peak_mapped;
     size_t in_use; /* in heap blocks, headers included, and in small blocks */
     size_t slab_spare;
-    size_t dirty;
+    size_t held, dirty;
+    size_t fresh;       /* clean bytes ever put to use */
     size_t free_blocks; /* a count, of the heap's */
 };
 

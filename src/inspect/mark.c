@@ -75,8 +75,11 @@ static void mark_word(struct marker *marker, uintptr_t word)
 {
     uintptr_t address = word - marker->keeps_by_end;
     const struct zone *zone = mark_zone_from(marker, address);
-    if (zone == marker->zones + marker->zone_count || address < zone->start)
+    if (zone == marker->zones + marker->zone_count || address < zone->start) {
+        if (marker->stray)
+            marker->stray(marker, word);
         return;
+    }
     struct block *block = zone->cells[(address - zone->start) / MARK_CELL];
     while ((uintptr_t)block_after(block) <= address)
         block = block_after(block);
@@ -104,15 +107,26 @@ static void mark_outside_zones(struct marker *marker, uintptr_t start, uintptr_t
     mark_words(marker, start, end);
 }
 
+static void mark_pending(struct marker *marker)
+{
+    while (marker->pending_count) {
+        const struct block *block = marker->pending[--marker->pending_count];
+        mark_words(marker, (uintptr_t)block_payload(block), (uintptr_t)block_after(block));
+    }
+}
+
 void mark_from(struct marker *marker, const void *start, size_t size)
 {
     uintptr_t end = (uintptr_t)start + size;
     mark_outside_zones(marker, (uintptr_t)start, min_size(end, marker->hidden));
     mark_outside_zones(marker, max_size((uintptr_t)start, marker->hidden_end), end);
-    while (marker->pending_count) {
-        const struct block *block = marker->pending[--marker->pending_count];
-        mark_words(marker, (uintptr_t)block_payload(block), (uintptr_t)block_after(block));
-    }
+    mark_pending(marker);
+}
+
+void mark_from_contents(struct marker *marker, const void *start, size_t size)
+{
+    mark_words(marker, (uintptr_t)start, (uintptr_t)start + size);
+    mark_pending(marker);
 }
 
 static int mark_from_object(struct dl_phdr_info *object, size_t size, void *marker)

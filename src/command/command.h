@@ -1,0 +1,19 @@
+/* The parts of the mymalloc command. */
+#ifndef MYMALLOC_COMMAND_H
+#define MYMALLOC_COMMAND_H
+
+/* As env(1) has them, apart from the statuses that programs use. */
+enum { STATUS_OUR_FAILURE = 125, STATUS_CANNOT_RUN = 126, STATUS_NOT_FOUND = 127 };
+
+/* One line on stderr, and then STATUS_OUR_FAILURE. */
+_Noreturn void command_fail(const char *format, ...) __attribute__((format(printf, 1, 2)));
+/* A new string, never NULL. */
+char *command_format(const char *format, ...) __attribute__((format(printf, 1, 2), returns_nonnull));
+void command_set(const char *name, const char *value);
+
+/* Finds the library, and sets the variables that make the loader preload it. */
+void library_preload(void);
+/* Warns if the loader will not preload anything into the program that execvp would run. */
+void program_check(const char *name);
+
+#endif

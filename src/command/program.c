@@ -1,0 +1,96 @@
+#include "command/command.h"
+
+#include "base/print.h"
+
+#include <elf.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <sys/statvfs.h>
+#include <sys/xattr.h>
+#include <unistd.h>
+
+#if defined(__x86_64__)
+#define PROGRAM_MACHINE EM_X86_64
+#else
+#define PROGRAM_MACHINE EM_AARCH64
+#endif
+/* The kernel's limits: on a script's first line, and on scripts that are interpreters of scripts. */
+#define PROGRAM_LINE_MAX 256
+#define PROGRAM_SCRIPTS_MAX 4
+
+/* As execvp would. NULL leaves it to execvp to say what is wrong. */
+static char *program_find(const char *name)
+{
+    if (strchr(name, '/'))
+        return command_format("%s", name);
+    const char *search = getenv("PATH");
+    for (const char *folder = search ? search : "/bin:/usr/bin";; folder++) {
+        int length = (int)strcspn(folder, ":");
+        char *path = command_format("%.*s%s%s", length, folder, length ? "/" : "", name);
+        struct stat status;
+        if (stat(path, &status) == 0 && S_ISREG(status.st_mode) && access(path, X_OK) == 0)
+            return path;
+        free(path);
+        folder += length;
+        if (!*folder)
+            return NULL;
+    }
+}
+
+static const char *program_privilege(const char *path, const struct stat *status)
+{
+    struct statvfs mount;
+    if (statvfs(path, &mount) == 0 && mount.f_flag & ST_NOSUID)
+        return NULL;
+    if (status->st_mode & S_ISUID && status->st_uid != getuid())
+        return "is setuid";
+    if (status->st_mode & S_ISGID && status->st_mode & S_IXGRP && status->st_gid != getgid())
+        return "is setgid";
+    return getuid() && getxattr(path, "security.capability", NULL, 0) > 0 ? "has file capabilities" : NULL;
+}
+
+static const char *program_elf_obstacle(int fd)
+{
+    Elf64_Ehdr header;
+    if (pread(fd, &header, sizeof header, 0) != sizeof header || memcmp(header.e_ident, ELFMAG, SELFMAG) != 0)
+        return NULL;
+    if (header.e_ident[EI_CLASS] != ELFCLASS64 || header.e_machine != PROGRAM_MACHINE)
+        return "is built for another kind of machine";
+    for (size_t index = 0; index < header.e_phnum; index++) {
+        Elf64_Phdr segment;
+        if (pread(fd, &segment, sizeof segment, (off_t)(header.e_phoff + index * sizeof segment)) != sizeof segment ||
+            segment.p_type == PT_INTERP)
+            return NULL;
+    }
+    return "is statically linked";
+}
+
+static void program_check_file(const char *path, int scripts_left)
+{
+    struct stat status;
+    if (stat(path, &status) || !S_ISREG(status.st_mode))
+        return;
+    char line[PROGRAM_LINE_MAX + 1] = {0};
+    int fd = open(path, O_RDONLY | O_CLOEXEC);
+    bool is_script = pread(fd, line, PROGRAM_LINE_MAX, 0) > 2 && line[0] == '#' && line[1] == '!';
+    const char *obstacle = is_script ? NULL : program_privilege(path, &status);
+    if (obstacle || (obstacle = program_elf_obstacle(fd)))
+        print_message("warning: %s %s, so it will run without mymalloc", path, obstacle);
+    if (fd >= 0)
+        close(fd);
+    if (is_script && scripts_left) {
+        char *interpreter = line + 2 + strspn(line + 2, " \t");
+        interpreter[strcspn(interpreter, " \t\n")] = 0;
+        program_check_file(interpreter, scripts_left - 1);
+    }
+}
+
+void program_check(const char *name)
+{
+    char *path = program_find(name);
+    if (path)
+        program_check_file(path, PROGRAM_SCRIPTS_MAX);
+    free(path);
+}

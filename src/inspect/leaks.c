@@ -1,0 +1,116 @@
+#include "inspect/leaks.h"
+
+#include "inspect/reach.h"
+#include "inspect/report.h"
+#include "inspect/symbols.h"
+#include "inspect/tasks.h"
+
+/* Once main has returned, libc's frames lie where main's was, and its variables would show through their gaps. */
+static NOINLINE uintptr_t leaks_live_stack(const void *caller, uintptr_t sp)
+{
+    struct trace trace;
+    trace_take(&trace, caller, TRACE_DEPTH_MAX);
+    return trace_depth_in_program(trace.frames, trace.depth) ? sp : max_size(sp, trace.last_sp);
+}
+
+static struct tally leaks_total(const struct site *site)
+{
+    struct tally total = site->lost;
+    tally_add(&total, site->lost_indirectly);
+    return total;
+}
+
+static size_t leaks_depth(const struct site *site)
+{
+    size_t depth = trace_depth_in_program(site->frames, site->depth);
+    return depth ? depth : site->depth;
+}
+
+static void leaks_add_tally(struct text *text, struct tally tally)
+{
+    text_format(text, "%zu byte%s", tally.bytes, tally.bytes == 1 ? "" : "s");
+    if (tally.bytes >= KIB) {
+        text_format(text, " (");
+        text_add_bytes(text, tally.bytes);
+        text_format(text, ")");
+    }
+    text_format(text, " in %zu block%s", tally.blocks, tally.blocks == 1 ? "" : "s");
+}
+
+static void leaks_add_sites(struct text *text, const struct list *lost)
+{
+    struct symbols symbols = {0};
+    for (size_t index = 0; index < lost->count; index++) {
+        const struct site *site = (const struct site *)lost->pairs[index].value;
+        for (size_t frame = 0, depth = leaks_depth(site); frame < depth; frame++)
+            symbols_want(&symbols, site->frames[frame]);
+    }
+    symbols_resolve(&symbols);
+    for (size_t index = lost->count; index-- > 0;) {
+        const struct site *site = (const struct site *)lost->pairs[index].value;
+        text_format(text, "\n");
+        leaks_add_tally(text, leaks_total(site));
+        text_format(text, " lost");
+        if (site->lost_indirectly.blocks)
+            text_format(text, ", %zu of them held by other lost blocks", site->lost_indirectly.blocks);
+        text_format(text, ", from:\n");
+        for (size_t frame = 0, depth = leaks_depth(site); frame < depth; frame++)
+            symbols_add_frame(&symbols, text, site->frames[frame]);
+    }
+    if (symbols.lacks_tool)
+        text_format(text, "\nFor files, lines and static functions, install addr2line (on Debian: binutils).\n");
+    text_format(text, "\n");
+}
+
+/* Sites that other threads add from now on are ahead of `newest`, and have lost nothing. */
+static struct tally leaks_gather(struct list *lost)
+{
+    struct tally total = {0};
+    lock_take_patiently(&ledger.lock);
+    const struct site *newest = ledger.newest;
+    lock_release(&ledger.lock);
+    for (const struct site *site = newest; site; site = site->older) {
+        if (leaks_total(site).blocks)
+            list_add(lost, leaks_total(site).bytes, (uintptr_t)site);
+        tally_add(&total, leaks_total(site));
+    }
+    list_sort(lost);
+    return total;
+}
+
+static NOINLINE bool leaks_report_above(uintptr_t sp)
+{
+    struct verdict verdict = reach_judge(sp);
+    if (verdict.error) {
+        report_failure("no leak report: cannot search the mappings in", "/proc/thread-self/maps", verdict.error);
+        return false;
+    }
+    struct list lost = {0};
+    struct tally total = leaks_gather(&lost);
+    struct text text;
+    report_begin(&text);
+    if (lost.count) {
+        report_add_title(&text, "leaks");
+        text_format(&text, ", largest first\n");
+        leaks_add_sites(&text, &lost);
+    }
+    if (verdict.missed_threads)
+        text_format(&text, "mymalloc: %zu threads would not stop, so what they hold may seem lost\n",
+                    verdict.missed_threads);
+    report_add_title(&text, "leak summary");
+    text_format(&text, ": ");
+    leaks_add_tally(&text, total);
+    text_format(&text, " lost, ");
+    leaks_add_tally(&text, verdict.reachable);
+    text_format(&text, " still reachable\n");
+    text_end(&text);
+    list_free(&lost);
+    return !total.blocks;
+}
+
+NOINLINE bool leaks_report(const void *caller)
+{
+    bool clean = leaks_report_above(leaks_live_stack(caller, (uintptr_t)__builtin_frame_address(0)));
+    tasks_finish();
+    return clean;
+}

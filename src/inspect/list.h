@@ -1,0 +1,24 @@
+/* A growing array of pairs in a mapping of its own, for work that must not call malloc. All zeros is an empty one. */
+#ifndef MYMALLOC_LIST_H
+#define MYMALLOC_LIST_H
+
+#include "base/base.h"
+
+struct pair {
+    uintptr_t key, value;
+};
+
+struct list {
+    struct pair *pairs;
+    size_t count, capacity;
+    bool failed; /* memory was lacking, and a pair is missing */
+};
+
+void list_add(struct list *list, uintptr_t key, uintptr_t value);
+/* By key, upwards. */
+void list_sort(struct list *list);
+/* In a sorted list, the number of pairs whose key is at most `key`. */
+size_t list_rank(const struct list *list, uintptr_t key);
+void list_free(struct list *list);
+
+#endif

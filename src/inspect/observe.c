@@ -1,0 +1,316 @@
+#include "inspect/observe.h"
+
+#include "alloc/alloc.h"
+#include "inspect/leaks.h"
+#include "inspect/profile.h"
+#include "inspect/records.h"
+#include "inspect/report.h"
+#include "inspect/roots.h"
+#include "inspect/sample.h"
+#include "inspect/stats.h"
+#include "inspect/unwinder.h"
+
+#include <errno.h>
+#include <pthread.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+/* Frames kept for a leak report. It pays for them on every call, and a few tell sites apart. */
+#define OBSERVE_LEAK_DEPTH 16
+#define OBSERVE_CALLER __builtin_return_address(0)
+
+static struct {
+    bool profiling;
+    bool began_alone;
+    _Atomic bool tracing;
+    _Atomic uint64_t seeds;
+    /* Recorded blocks that were freed during a fork, linked by their first word. The pushing compare-and-swap pairs
+     * with the exchange in observe_free_deferred. */
+    void *_Atomic deferred;
+} observer;
+
+static THREAD_LOCAL struct {
+    size_t gap;    /* bytes up to the next sample; always 0 when every block is recorded */
+    uint64_t seed; /* 0 until the thread's first call */
+    bool busy;     /* in here already: what libc allocates on our behalf is not recorded */
+} observing;
+
+/* dlopen must wait for libc's initialisers, which run after ours and set these two. The first allocation after them
+ * comes before any second thread, since pthread_create allocates. */
+static void observe_start_tracing(void)
+{
+    if ((environ || *report_program()) && !atomic_exchange(&observer.tracing, true))
+        trace_start(observer.began_alone);
+}
+
+INLINE bool observe_skips(size_t size)
+{
+    if (unlikely(size >= observing.gap))
+        return false;
+    observing.gap -= size;
+    return true;
+}
+
+/* After observe_skips has failed: whether to record the block. If so, the thread is busy until observe_record. */
+static bool observe_decide(size_t size)
+{
+    if (observing.busy)
+        return false;
+    observing.busy = true;
+    if (unlikely(!load_relaxed(&observer.tracing) || !observing.seed)) {
+        int error = errno;
+        observe_start_tracing();
+        if (options.leaks && !observing.seed)
+            roots_watch_thread();
+        errno = error;
+        observing.seed = ((os_secret ^ os_now_ms()) + add_relaxed(&observer.seeds, 1)) * 0xd6e8feb86659fd93 | 1;
+        observing.gap = ledger.rate > 1 ? sample_gap(&observing.seed, ledger.rate) : 0;
+        if (observe_skips(size))
+            return observing.busy = false;
+    }
+    if (ledger.rate > 1)
+        observing.gap = sample_gap(&observing.seed, ledger.rate);
+    return true;
+}
+
+/* A size that no slab serves. The leak report has no slabs. */
+static size_t observe_padded(size_t size)
+{
+    return options.leaks ? size : max_size(size, SMALL_MAX + 1);
+}
+
+/* The flag spares the frees of other heap blocks a look in the ledger. One that is left set does no harm. */
+static bool observe_set_flag(void *pointer, struct place place, bool value)
+{
+    if (options.leaks || place.kind == KIND_HUGE)
+        return true;
+    if (place.kind == KIND_SMALL || !lock_take(&place.arena->lock))
+        return false;
+    block_set_flag(block_of(pointer), BLOCK_SAMPLED, value);
+    lock_release(&place.arena->lock);
+    return true;
+}
+
+INLINE bool observe_may_have_record(const void *pointer, struct place place)
+{
+    return place.kind != KIND_SMALL &&
+           (place.kind == KIND_HUGE || options.leaks || block_header(block_of(pointer)) & BLOCK_SAMPLED);
+}
+
+/* During a fork the block goes unrecorded. */
+static NOINLINE void *observe_record(void *pointer, size_t size, const void *caller)
+{
+    if (pointer && (options.leaks || observe_set_flag(pointer, locate(pointer), true))) {
+        int error = errno;
+        struct trace trace;
+        trace_take(&trace, caller, observer.profiling ? TRACE_DEPTH_MAX : OBSERVE_LEAK_DEPTH);
+        if (lock_take(&ledger.lock)) {
+            struct site *site = site_count(&trace, size);
+            if (site && records_add(pointer, size, site) && observer.profiling)
+                profile_follow_peak();
+            lock_release(&ledger.lock);
+        }
+        errno = error;
+    }
+    observing.busy = false;
+    return pointer;
+}
+
+static NOINLINE void *observe_alloc_slow(size_t size, const void *caller)
+{
+    if (!observe_decide(size))
+        return alloc_slow(size);
+    /* Pointers left over from the memory's last use would hide leaks. */
+    return observe_record(options.leaks ? alloc_zeroed(size) : alloc_slow(observe_padded(size)), size, caller);
+}
+
+/* The fast path again, without its test of `small_max`. */
+INLINE void *observe_cached(size_t size)
+{
+    if (unlikely(size - 1 >= SMALL_MAX))
+        return NULL;
+    struct cache_list *list = &thread_cache->small[slab_class(size)];
+    return likely(list->head) ? cache_pop(list) : NULL;
+}
+
+NOINLINE void *observe_alloc(size_t size)
+{
+    if (!observe_skips(size))
+        return observe_alloc_slow(size, OBSERVE_CALLER);
+    void *pointer = observe_cached(size);
+    return likely(pointer) ? pointer : alloc_slow(size);
+}
+
+NOINLINE void *observe_zeroed(size_t size)
+{
+    if (!observe_skips(size) && observe_decide(size))
+        return observe_record(alloc_zeroed(observe_padded(size)), size, OBSERVE_CALLER);
+    void *pointer = observe_cached(size);
+    return likely(pointer) ? alloc_clear_cached(pointer, size) : alloc_zeroed(size);
+}
+
+NOINLINE void *observe_aligned(size_t size, size_t alignment)
+{
+    if (observe_skips(size) || !observe_decide(size))
+        return alloc_aligned(size, alignment);
+    void *pointer = alloc_aligned(observe_padded(size), alignment);
+    if (pointer && options.leaks && locate(pointer).kind != KIND_HUGE)
+        memset(pointer, 0, size);
+    return observe_record(pointer, size, OBSERVE_CALLER);
+}
+
+/* Takes the block out of the ledger, before anyone else can be given its address. False during a fork. */
+static bool observe_forget(void *pointer, struct place place, struct record *record)
+{
+    if (!lock_take(&ledger.lock))
+        return false;
+    *record = records_remove(pointer);
+    lock_release(&ledger.lock);
+    observe_set_flag(pointer, place, false);
+    return true;
+}
+
+static NOINLINE void observe_free_recorded(void *pointer)
+{
+    struct record record;
+    if (observe_forget(pointer, locate(pointer), &record)) {
+        alloc_free_slow(pointer);
+        return;
+    }
+    void *next = load_relaxed(&observer.deferred);
+    do
+        *(void **)pointer = next;
+    while (!atomic_compare_exchange_weak(&observer.deferred, &next, pointer));
+}
+
+static void observe_free_deferred(void)
+{
+    for (void *pointer = atomic_exchange(&observer.deferred, NULL), *next; pointer; pointer = next) {
+        next = *(void **)pointer;
+        observe_free_recorded(pointer);
+    }
+}
+
+NOINLINE void observe_free(void *pointer)
+{
+    if (observe_may_have_record(pointer, locate(pointer)))
+        observe_free_recorded(pointer);
+    else
+        alloc_free_slow(pointer);
+}
+
+/* During a fork, a recorded block must keep its address until its record can go. */
+static COLD void *observe_resize_by_copy(void *pointer, size_t size, size_t usable)
+{
+    void *moved = size <= usable ? pointer : alloc_slow(size);
+    if (moved && moved != pointer) {
+        memcpy(moved, pointer, usable);
+        observe_free_recorded(pointer);
+    }
+    return moved;
+}
+
+static COLD void observe_restore(void *pointer, struct record record)
+{
+    if (record.site && observe_set_flag(pointer, locate(pointer), true) && lock_take(&ledger.lock)) {
+        records_add(pointer, record.size, record.site);
+        lock_release(&ledger.lock);
+    }
+}
+
+/* It counts as a free and a new allocation. */
+static NOINLINE void *observe_resize_slow(void *pointer, size_t size, const void *caller)
+{
+    struct place place = locate(pointer);
+    struct record record = {0};
+    if (observe_may_have_record(pointer, place) && !observe_forget(pointer, place, &record))
+        return observe_resize_by_copy(pointer, size, place.usable);
+    bool records = !observe_skips(size) && observe_decide(size);
+    char *moved = alloc_resize(pointer, records ? observe_padded(size) : size);
+    if (!moved)
+        observe_restore(pointer, record);
+    else if (options.leaks && size > place.usable && locate(moved).kind != KIND_HUGE)
+        memset(moved + place.usable, 0, size - place.usable);
+    return records ? observe_record(moved, size, caller) : moved;
+}
+
+NOINLINE void *observe_resize(void *pointer, size_t size)
+{
+    if ((locate_small(pointer) || !observe_may_have_record(pointer, locate(pointer))) && observe_skips(size))
+        return alloc_resize(pointer, size);
+    return observe_resize_slow(pointer, size, OBSERVE_CALLER);
+}
+
+int observe_dump(const char *path)
+{
+    if (!observer.profiling)
+        return ENOTSUP;
+    observe_free_deferred();
+    lock_take_patiently(&ledger.lock);
+    int error = profile_dump(path);
+    lock_release(&ledger.lock);
+    return error;
+}
+
+static void observe_before_fork(void)
+{
+    unwinder_freeze();
+    lock_freeze(&ledger.lock);
+}
+
+static void observe_after_fork(void)
+{
+    lock_thaw(&ledger.lock);
+    unwinder_thaw();
+    observe_free_deferred();
+}
+
+static void observe_after_fork_in_child(void)
+{
+    observe_after_fork();
+    report_after_fork_in_child();
+    if (observer.profiling)
+        profile_after_fork_in_child();
+    /* Or every child would sample the same calls. */
+    add_relaxed(&observer.seeds, (uint64_t)report_pid() << 32);
+    observing.seed = observing.gap = 0;
+}
+
+/* Registered before any other handler, so it runs last, when the destructors have freed what they will. */
+static void observe_exit(int status, void *unused)
+{
+    (void)unused;
+    /* Spills the registers in which callers may keep pointers into this frame. */
+    __builtin_unwind_init();
+    /* exit came from a signal handler that interrupted us, maybe with a lock held. */
+    if (observing.busy)
+        return;
+    observing.busy = true;
+    observe_free_deferred();
+    if (observer.profiling) {
+        lock_take_patiently(&ledger.lock);
+        profile_finish();
+        lock_release(&ledger.lock);
+    }
+    if (options.stats)
+        stats_report(options.stats);
+    /* glibc lets a handler call exit: it flushes the streams as ever, and ends with the new status. */
+    if (options.leaks && !leaks_report(OBSERVE_CALLER) && options.leaks_status && status == 0)
+        exit(options.leaks_status);
+    __asm__ volatile("" ::: "memory");
+}
+
+COLD void observe_start(void)
+{
+    report_start(options.stats || options.leaks);
+    observer.profiling = options.profile && profile_start(options.profile);
+    observer.began_alone = process_has_one_thread();
+    ledger.rate = options.leaks ? 1 : options.profile_rate ? options.profile_rate : PROFILE_DEFAULT_RATE;
+    if (observer.profiling || options.leaks)
+        options.observed = UINTPTR_MAX;
+    if (options.leaks)
+        roots_start();
+    pthread_atfork(observe_before_fork, observe_after_fork, observe_after_fork_in_child);
+    on_exit(observe_exit, NULL);
+}

@@ -1,0 +1,28 @@
+/* Serves the program while the profiler or the leak report is on. Every cache's `small_max` is 0 then, so each
+ * allocation leaves the fast path, and a recorded block is never in a slab, so its free leaves it too. The calls are
+ * those of alloc.h, with the same promises. */
+#ifndef MYMALLOC_OBSERVE_H
+#define MYMALLOC_OBSERVE_H
+
+#include "base/options.h"
+
+/* Call once, after process_start, if the options ask for statistics, a profile or a leak report. */
+void observe_start(void);
+
+/* The stack is taken from the return address, so these should be reached by a tail call. */
+void *observe_alloc(size_t size);
+void *observe_zeroed(size_t size);
+void *observe_aligned(size_t size, size_t alignment);
+void *observe_resize(void *pointer, size_t size);
+void observe_free(void *pointer);
+
+/* As profile_dump, or ENOTSUP if the profiler is off. */
+int observe_dump(const char *path);
+
+/* True if `value` is not zero and nothing observes: the second test comes free with the first. */
+INLINE bool observe_lets_pass(uintptr_t value)
+{
+    return likely(value > options.observed);
+}
+
+#endif

@@ -1,0 +1,30 @@
+#include "inspect/peek.h"
+
+#include "base/kernel.h"
+#include "base/os.h"
+
+#include <errno.h>
+#include <sys/syscall.h>
+
+/* A window grows over a gap of up to these bytes, such as a large stack frame; beyond that it moves. */
+#define PEEK_GAP_MAX (1 * MIB)
+
+/* The kernel copies the signal set in before it finds the operation invalid, so nothing changes. */
+bool peek_is_readable(uintptr_t address)
+{
+    return address >= os_page_size && kernel_call(SYS_rt_sigprocmask, -1, (long)round_down(address, sizeof(uint64_t)),
+                                                  0, sizeof(uint64_t), 0) == -EINVAL;
+}
+
+bool peek_cover(struct window *window, uintptr_t address)
+{
+    if (!peek_is_readable(address))
+        return false;
+    uintptr_t page = round_down(address, os_page_size), end = window->start + window->size;
+    while (end < page && page - end <= PEEK_GAP_MAX && peek_is_readable(end))
+        end += os_page_size;
+    if (end != page)
+        window->start = page;
+    window->size = page + os_page_size - window->start;
+    return true;
+}

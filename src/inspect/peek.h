@@ -1,0 +1,28 @@
+/* Reads memory that may not be there, with no descriptor and no signal handler. */
+#ifndef MYMALLOC_PEEK_H
+#define MYMALLOC_PEEK_H
+
+#include "base/base.h"
+
+/* Pages that were found readable. All zeros is an empty one. */
+struct window {
+    uintptr_t start, size;
+};
+
+/* Asks the kernel. */
+bool peek_is_readable(uintptr_t address);
+/* Extends or moves the window to cover `address`. False if that cannot be read. */
+bool peek_cover(struct window *window, uintptr_t address);
+
+/* It reads between variables, which sanitizers would object to. */
+__attribute__((no_sanitize("address", "thread"))) static inline bool peek_word(struct window *window, uintptr_t address,
+                                                                               uintptr_t *word)
+{
+    typedef uintptr_t OVERLAY any_word;
+    if (unlikely(address % sizeof *word || (address - window->start >= window->size && !peek_cover(window, address))))
+        return false;
+    *word = *(const any_word *)address;
+    return true;
+}
+
+#endif

@@ -1,0 +1,17 @@
+/* Writes the ledger as heap_v2 profiles. But for profile_start, the caller holds the ledger's lock. */
+#ifndef MYMALLOC_PROFILE_H
+#define MYMALLOC_PROFILE_H
+
+#include "base/base.h"
+
+/* False, after a line on stderr, if nothing can be written under that prefix. */
+bool profile_start(const char *prefix);
+/* Rewrites PREFIX.PID.peak.heap if it has fallen far enough behind. */
+void profile_follow_peak(void);
+/* Writes what is live to `path`, or to PREFIX.PID.heap if that is NULL. Gives 0 or an errno. */
+int profile_dump(const char *path);
+/* Writes both files for the last time. */
+void profile_finish(void);
+void profile_after_fork_in_child(void);
+
+#endif

@@ -1,0 +1,17 @@
+/* Decides which recorded blocks are lost. */
+#ifndef MYMALLOC_REACH_H
+#define MYMALLOC_REACH_H
+
+#include "inspect/records.h"
+
+struct verdict {
+    int error; /* an errno, if there is no verdict */
+    size_t missed_threads;
+    struct tally reachable;
+};
+
+/* Once, at exit, with no lock held. Stops the other threads meanwhile, and fills in each site's `lost` and
+ * `lost_indirectly`. The caller's stack is live from `sp` up. */
+struct verdict reach_judge(uintptr_t sp);
+
+#endif

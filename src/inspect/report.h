@@ -1,0 +1,20 @@
+/* Where reports go: to the file that was stderr when the process began, and never to any other. */
+#ifndef MYMALLOC_REPORT_H
+#define MYMALLOC_REPORT_H
+
+#include "inspect/text.h"
+
+/* With `keep_copy`, reports appear even after the program has closed its stderr. */
+void report_start(bool keep_copy);
+void report_after_fork_in_child(void);
+/* End it with text_end. */
+void report_begin(struct text *text);
+/* Adds "mymalloc: TITLE of PROGRAM (pid N)". */
+void report_add_title(struct text *text, const char *title);
+/* One line: "mymalloc: PROBLEM PATH: what `error` means". */
+void report_failure(const char *problem, const char *path, int error);
+
+int report_pid(void);
+const char *report_program(void);
+
+#endif

@@ -1,0 +1,189 @@
+#include "inspect/roots.h"
+
+#include "base/os.h"
+#include "inspect/peek.h"
+#include "inspect/text.h"
+
+#include <errno.h>
+#include <pthread.h>
+#include <string.h>
+
+/* Bytes to wipe below an ending thread's frame: libc gives the rest back to the kernel. And bytes left for a signal. */
+#define ROOTS_WIPE (20 * KIB)
+#define ROOTS_WIPE_MARGIN (6 * KIB)
+/* In an entry of /proc/PID/pagemap: the page is in memory or in swap. */
+#define ROOTS_PAGE_EXISTS ((uint64_t)3 << 62)
+
+struct mapping {
+    uintptr_t start, end;
+    bool readable, writable, shared, anonymous;
+    const char *name;
+};
+
+struct roots_scan {
+    const struct roots *roots;
+    int pagemap;
+    uintptr_t guard_end; /* of the last mapping that cannot be read */
+    uint64_t pages[4 * KIB];
+    char lines[32 * KIB];
+};
+
+static pthread_key_t roots_key;
+static bool roots_has_key;
+
+static NOINLINE size_t roots_stack_room(void)
+{
+    pthread_attr_t attributes;
+    void *lowest = NULL;
+    size_t size = 0;
+    if (pthread_getattr_np(pthread_self(), &attributes))
+        return 0;
+    pthread_attr_getstack(&attributes, &lowest, &size);
+    pthread_attr_destroy(&attributes);
+    size_t room = (uintptr_t)__builtin_frame_address(0) - (uintptr_t)lowest;
+    return room < size ? room : 0;
+}
+
+static void roots_end_thread(void *unused)
+{
+    (void)unused;
+    size_t size = min_size(excess_of(roots_stack_room(), ROOTS_WIPE_MARGIN), ROOTS_WIPE);
+    void *dead = __builtin_alloca(size + 1);
+    memset(dead, 0, size);
+    __asm__ volatile("" ::"r"(dead) : "memory");
+}
+
+void roots_start(void)
+{
+    roots_has_key = pthread_key_create(&roots_key, roots_end_thread) == 0;
+}
+
+void roots_watch_thread(void)
+{
+    if (roots_has_key)
+        pthread_setspecific(roots_key, &roots_key);
+}
+
+static void roots_offer(const struct roots *roots, uintptr_t start, uintptr_t end)
+{
+    const struct list *hidden = roots->hidden;
+    size_t index = excess_of(list_rank(hidden, start), 1);
+    for (; index < hidden->count && hidden->pairs[index].key < end; index++) {
+        if (start < hidden->pairs[index].key)
+            roots->visit(roots->context, start, hidden->pairs[index].key);
+        start = max_size(start, hidden->pairs[index].value);
+    }
+    if (start < end)
+        roots->visit(roots->context, start, end);
+}
+
+/* A private page that does not exist holds no pointer, and reservations can be vast. A page that does exist may
+ * still not be readable: past the end of its file, say. */
+static void roots_offer_pages(struct roots_scan *scan, uintptr_t start, const struct mapping *mapping)
+{
+    for (uintptr_t page = round_down(start, os_page_size); page < mapping->end;) {
+        size_t count = min_size((mapping->end - page) / os_page_size, COUNT_OF(scan->pages));
+        size_t size = count * sizeof(uint64_t);
+        bool known = !mapping->shared &&
+                     file_read_at(scan->pagemap, scan->pages, size, page / os_page_size * sizeof(uint64_t)) == size;
+        for (size_t index = 0; index < count; index++, page += os_page_size)
+            if ((!known || scan->pages[index] & ROOTS_PAGE_EXISTS) && peek_is_readable(page))
+                roots_offer(scan->roots, max_size(page, start), page + os_page_size);
+    }
+}
+
+/* Below a thread's stack pointer all is dead, but only if the mapping is nothing but that thread's stack: the main
+ * one, or one of libc's, with a guard below and the thread's TLS above. */
+static uintptr_t roots_live_start(const struct roots_scan *scan, const struct mapping *mapping)
+{
+    const struct roots *roots = scan->roots;
+    uintptr_t lowest = mapping->end;
+    for (size_t index = 0; index <= roots->others.count; index++) {
+        struct stand stand = index ? roots->others.stands[index - 1] : roots->own;
+        if (stand.sp < mapping->start || stand.sp >= mapping->end)
+            continue;
+        bool is_libcs = scan->guard_end == mapping->start && stand.tls > stand.sp && stand.tls < mapping->end;
+        lowest = min_size(lowest, is_libcs || strcmp(mapping->name, "[stack]") == 0 ? stand.sp : mapping->start);
+    }
+    return lowest == mapping->end ? mapping->start : lowest;
+}
+
+static uintptr_t roots_parse_hex(const char **text)
+{
+    uintptr_t number = 0;
+    for (; **text >= '0'; ++*text)
+        number = number * 16 + (uintptr_t)(**text <= '9' ? **text - '0' : **text - 'a' + 10);
+    ++*text;
+    return number;
+}
+
+/* "start-end rwxp offset device inode name" */
+static struct mapping roots_parse(const char *line)
+{
+    struct mapping mapping = {0};
+    mapping.start = roots_parse_hex(&line);
+    mapping.end = roots_parse_hex(&line);
+    mapping.readable = line[0] == 'r';
+    mapping.writable = line[1] == 'w';
+    mapping.shared = line[3] == 's';
+    for (int field = 0; field < 4; field++) {
+        line += strcspn(line, " ");
+        line += strspn(line, " ");
+    }
+    mapping.name = line;
+    mapping.anonymous = !*line || strncmp(line, "[anon", 5) == 0;
+    return mapping;
+}
+
+/* Reading a device may have effects, and a shared file may be of any size. */
+static bool roots_is_memory(const struct mapping *mapping)
+{
+    const char *name = mapping->name;
+    if (strncmp(name, "/dev/zero", 9) == 0 || strncmp(name, "/dev/shm/", 9) == 0 || strncmp(name, "/memfd:", 7) == 0 ||
+        strncmp(name, "/SYSV", 5) == 0 || mapping->anonymous)
+        return true;
+    return !mapping->shared && strncmp(name, "/dev/", 5) != 0;
+}
+
+static void roots_take_line(struct roots_scan *scan, const char *line)
+{
+    struct mapping mapping = roots_parse(line);
+    if (!mapping.readable)
+        scan->guard_end = mapping.end;
+    else if ((mapping.writable || mapping.anonymous) && roots_is_memory(&mapping))
+        roots_offer_pages(scan, roots_live_start(scan, &mapping), &mapping);
+}
+
+/* False if there were none. */
+static bool roots_take_lines(struct roots_scan *scan, int maps)
+{
+    size_t offset = 0, kept = 0;
+    for (size_t count; (count = file_read_at(maps, scan->lines + kept, sizeof scan->lines - kept, offset));) {
+        char *line = scan->lines, *end = line + kept + count;
+        for (char *newline; (newline = memchr(line, '\n', (size_t)(end - line))); line = newline + 1) {
+            *newline = 0;
+            roots_take_line(scan, line);
+        }
+        kept = (size_t)(end - line);
+        memmove(scan->lines, line, kept);
+        offset += count;
+    }
+    return offset && !kept;
+}
+
+int roots_visit(const struct roots *roots)
+{
+    size_t size = round_up(sizeof(struct roots_scan), os_page_size);
+    struct roots_scan *scan = os_map(size);
+    if (!scan)
+        return ENOMEM;
+    /* /proc/self has no maps once the main thread has ended. */
+    int maps = file_open("/proc/thread-self/maps");
+    scan->roots = roots;
+    scan->pagemap = file_open("/proc/thread-self/pagemap");
+    int error = maps < 0 ? -maps : roots_take_lines(scan, maps) ? 0 : EIO;
+    file_close(scan->pagemap);
+    file_close(maps);
+    os_unmap(scan, size);
+    return error;
+}

@@ -1,0 +1,25 @@
+/* Finds the memory where a program may keep pointers: every mapping that is writable or anonymous, which takes in
+ * globals, stacks and TLS, without the dead parts of stacks and without pages that were never written. */
+#ifndef MYMALLOC_ROOTS_H
+#define MYMALLOC_ROOTS_H
+
+#include "inspect/list.h"
+#include "inspect/tasks.h"
+
+struct roots {
+    struct stand own;
+    struct stopped others;
+    const struct list *hidden; /* sorted and disjoint ranges, as start and end, that are not roots */
+    void (*visit)(void *context, uintptr_t start, uintptr_t end);
+    void *context;
+};
+
+/* libc keeps the stacks of ended threads for reuse, stale pointers and all. A watched thread wipes its own as it ends.
+ * Call roots_start once, and then roots_watch_thread in each thread. That may allocate. */
+void roots_start(void);
+void roots_watch_thread(void);
+
+/* Gives 0, or an errno if the mappings cannot be listed. */
+int roots_visit(const struct roots *roots);
+
+#endif

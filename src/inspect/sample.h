@@ -1,0 +1,12 @@
+/* The arithmetic of sampling by bytes, without libm. */
+#ifndef MYMALLOC_SAMPLE_H
+#define MYMALLOC_SAMPLE_H
+
+#include "base/base.h"
+
+/* Bytes up to and including the next sampled one: at least 1, and exponential with the mean `rate`. */
+size_t sample_gap(uint64_t *seed, size_t rate);
+/* The bytes that a sampled block stands for: its size over its chance of being sampled. */
+size_t sample_weight(size_t size, size_t rate);
+
+#endif

@@ -1,0 +1,187 @@
+#include "inspect/tasks.h"
+
+#include "base/kernel.h"
+#include "base/lock.h"
+#include "base/os.h"
+#include "inspect/report.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <signal.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/syscall.h>
+#include <ucontext.h>
+#include <unistd.h>
+
+/* The signal by which glibc makes setuid reach every thread. Programs can neither block nor catch it. */
+#define TASKS_SIGNAL 33
+#define TASKS_MAX ((size_t)1 << 16)
+/* Milliseconds to wait while no further thread stops. */
+#define TASKS_PATIENCE 2000
+#define TASKS_NAP_NS 10000000
+#define TASKS_LINGER_NS 999999999
+
+enum { TASKS_STOPPED, TASKS_RESUMED, TASKS_FINISHED };
+
+/* The kernel's struct sigaction. */
+struct kernel_action {
+    void (*handler)(int, siginfo_t *, void *);
+    unsigned long flags;
+    void (*restorer)(void);
+    uint64_t mask;
+};
+
+static struct {
+    struct kernel_action libc_action;
+    struct stand *stands;
+    int *asked;
+    size_t asked_count;
+    _Atomic uint32_t phase;
+    _Atomic uint32_t parked; /* its increments publish `stands` to the load in tasks_await */
+} tasks;
+
+static THREAD_LOCAL char tasks_tls_mark;
+
+uintptr_t tasks_own_tls(void)
+{
+    return (uintptr_t)&tasks_tls_mark;
+}
+
+/* Gives the number of threads. */
+static size_t tasks_visit(void (*visit)(int tid))
+{
+    int fd = file_open("/proc/self/task");
+    size_t count = 0;
+    _Alignas(struct dirent64) char entries[1024] = {0};
+    for (long size; (size = kernel_call(SYS_getdents64, fd, (long)entries, sizeof entries, 0, 0)) > 0;) {
+        for (const char *at = entries; at < entries + size; at += ((const struct dirent64 *)at)->d_reclen) {
+            int tid = 0;
+            for (const char *digit = at + offsetof(struct dirent64, d_name); *digit >= '0'; digit++)
+                tid = tid * 10 + *digit - '0';
+            count += tid != 0;
+            if (tid && visit)
+                visit(tid);
+        }
+    }
+    file_close(fd);
+    return count;
+}
+
+size_t tasks_count(void)
+{
+    return process_has_one_thread() ? 1 : tasks_visit(NULL);
+}
+
+static void tasks_park(int number, siginfo_t *info, void *context)
+{
+    if (info->si_code != SI_QUEUE) {
+        tasks.libc_action.handler(number, info, context);
+        return;
+    }
+    const mcontext_t *machine = &((const ucontext_t *)context)->uc_mcontext;
+#if defined(__x86_64__)
+    bool woken = machine->gregs[REG_RAX] == -EINTR;
+#else
+    bool woken = (long)machine->regs[0] == -EINTR;
+#endif
+    tasks.stands[info->si_value.sival_int] = (struct stand){(uintptr_t)context, tasks_own_tls()};
+    atomic_fetch_add(&tasks.parked, 1);
+    os_wake(&tasks.parked, 1);
+    for (uint32_t phase; (phase = atomic_load(&tasks.phase)) < (woken ? TASKS_FINISHED : TASKS_RESUMED);)
+        os_wait(&tasks.phase, phase, 0);
+    if (woken)
+        os_wait(&tasks.phase, TASKS_FINISHED, TASKS_LINGER_NS);
+}
+
+/* A main thread that has called pthread_exit is still listed, and so for a moment is any thread that has ended. */
+static bool tasks_has_ended(int tid)
+{
+    char path[48], status[64] = {0};
+    snprintf(path, sizeof path, "/proc/self/task/%d/stat", tid);
+    int fd = file_open(path);
+    file_read_at(fd, status, sizeof status - 1, 0);
+    file_close(fd);
+    const char *name_end = strrchr(status, ')');
+    return !name_end || name_end[2] == 'Z' || name_end[2] == 'X';
+}
+
+static void tasks_ask(int tid)
+{
+    for (size_t index = 0; index < tasks.asked_count; index++)
+        if (tasks.asked[index] == tid)
+            return;
+    if (tid == kernel_call(SYS_gettid, 0, 0, 0, 0, 0) || tasks.asked_count == TASKS_MAX)
+        return;
+    siginfo_t info = {.si_signo = TASKS_SIGNAL, .si_code = SI_QUEUE};
+    info.si_value.sival_int = (int)tasks.asked_count;
+    tasks.asked[tasks.asked_count++] = tid;
+    kernel_call(SYS_rt_tgsigqueueinfo, report_pid(), tid, TASKS_SIGNAL, (long)&info, 0);
+}
+
+/* Gives the number of threads that were asked and still run. */
+static size_t tasks_await(void)
+{
+    uint32_t parked = 0;
+    for (uint64_t naps = 0;; naps++) {
+        uint32_t now = atomic_load(&tasks.parked);
+        if (now == tasks.asked_count)
+            return 0;
+        if (now != parked) {
+            parked = now;
+            naps = 0;
+        } else if (naps) {
+            size_t running = 0;
+            for (size_t index = 0; index < tasks.asked_count; index++)
+                running += !tasks.stands[index].sp && !tasks_has_ended(tasks.asked[index]);
+            if (!running || naps * TASKS_NAP_NS / 1000000 > TASKS_PATIENCE)
+                return running;
+        }
+        os_wait(&tasks.parked, parked, TASKS_NAP_NS);
+    }
+}
+
+/* Takes over libc's action, for its restorer. Ours stays, since a signal may arrive late, and passes libc's on. */
+static bool tasks_catch_signal(void)
+{
+    if (kernel_call(SYS_rt_sigaction, TASKS_SIGNAL, 0, (long)&tasks.libc_action, sizeof(uint64_t), 0) ||
+        !(tasks.libc_action.flags & SA_SIGINFO))
+        return false;
+    struct kernel_action action = {tasks_park, tasks.libc_action.flags & ~(unsigned long)SA_ONSTACK,
+                                   tasks.libc_action.restorer, ~(uint64_t)0};
+    return kernel_call(SYS_rt_sigaction, TASKS_SIGNAL, (long)&action, 0, sizeof(uint64_t), 0) == 0;
+}
+
+struct stopped tasks_stop(void)
+{
+    size_t others = excess_of(tasks_count(), 1);
+    if (!others || !(tasks.stands = os_map(TASKS_MAX * (sizeof(struct stand) + sizeof(int)))) || !tasks_catch_signal())
+        return (struct stopped){.missed = others};
+    tasks.asked = (int *)(tasks.stands + TASKS_MAX);
+    /* A thread may start another before it stops. */
+    size_t before, missed;
+    do {
+        before = tasks.asked_count;
+        tasks_visit(tasks_ask);
+        missed = tasks_await();
+    } while (!missed && tasks.asked_count != before);
+    return (struct stopped){tasks.stands, tasks.asked_count, missed};
+}
+
+static void tasks_enter_phase(uint32_t phase)
+{
+    atomic_store(&tasks.phase, phase);
+    os_wake(&tasks.phase, INT_MAX);
+}
+
+void tasks_resume(void)
+{
+    tasks_enter_phase(TASKS_RESUMED);
+}
+
+void tasks_finish(void)
+{
+    tasks_enter_phase(TASKS_FINISHED);
+}

@@ -1,0 +1,31 @@
+/* The process's threads: counting them, and holding the others still for the leak report. */
+#ifndef MYMALLOC_TASKS_H
+#define MYMALLOC_TASKS_H
+
+#include "base/base.h"
+
+/* Where a thread stood. Its registers are saved above `sp`. */
+struct stand {
+    uintptr_t sp, tls;
+};
+
+struct stopped {
+    const struct stand *stands;
+    size_t count;
+    size_t missed; /* threads that did not stop in time */
+};
+
+/* 0 if that cannot be known. */
+size_t tasks_count(void);
+
+/* Once, at exit. The other threads may hold any lock that the caller does not. */
+struct stopped tasks_stop(void);
+/* A thread whose sleep the stop has cut short stays behind until a second after tasks_finish, so that it does not
+ * act on an EINTR that its program never asked for. */
+void tasks_resume(void);
+void tasks_finish(void);
+
+/* An address in the calling thread's static TLS. */
+uintptr_t tasks_own_tls(void);
+
+#endif

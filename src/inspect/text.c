@@ -1,0 +1,139 @@
+#include "inspect/text.h"
+
+#include "base/kernel.h"
+#include "base/os.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+
+/* Mapped, since the calling thread's stack may be tiny. A whole number of pages on any machine. */
+#define TEXT_BUFFER (64 * KIB)
+#define TEXT_PIECE_MAX 256
+
+struct handle handle_of(int fd)
+{
+    struct stat status = {0};
+    if (kernel_call(SYS_fstat, fd, (long)&status, 0, 0, 0))
+        return (struct handle){.fd = -1};
+    return (struct handle){fd, status.st_dev, status.st_ino};
+}
+
+bool handle_is_intact(struct handle handle)
+{
+    struct handle now = handle_of(handle.fd);
+    return now.fd >= 0 && now.device == handle.device && now.inode == handle.inode;
+}
+
+void handle_close(struct handle handle)
+{
+    if (handle_is_intact(handle))
+        file_close(handle.fd);
+}
+
+void text_begin(struct text *text, struct handle handle)
+{
+    *text = (struct text){.handle = handle, .buffer = os_map(TEXT_BUFFER)};
+    if (!text->buffer)
+        text->error = ENOMEM;
+}
+
+static void text_flush(struct text *text)
+{
+    for (size_t done = 0; done < text->length && !text->error;) {
+        long written = -EBADF;
+        if (handle_is_intact(text->handle))
+            written =
+                kernel_call(SYS_write, text->handle.fd, (long)(text->buffer + done), (long)(text->length - done), 0, 0);
+        if (written > 0)
+            done += (size_t)written;
+        else if (written != -EINTR)
+            text->error = written ? (int)-written : EIO;
+    }
+    text->length = 0;
+}
+
+void text_add(struct text *text, const char *bytes, size_t length)
+{
+    while (length && !text->error) {
+        size_t part = min_size(length, TEXT_BUFFER - text->length);
+        memcpy(text->buffer + text->length, bytes, part);
+        text->length += part;
+        bytes += part;
+        length -= part;
+        if (text->length == TEXT_BUFFER)
+            text_flush(text);
+    }
+}
+
+void text_add_name(struct text *text, const char *name, size_t length)
+{
+    for (size_t index = 0; index < length; index++)
+        text_add(text, (unsigned char)name[index] < ' ' ? "?" : name + index, 1);
+}
+
+void text_add_hex(struct text *text, uintptr_t number)
+{
+    char digits[2 + 2 * sizeof number];
+    size_t first = sizeof digits;
+    do
+        digits[--first] = "0123456789abcdef"[number % 16];
+    while (number /= 16);
+    digits[--first] = 'x';
+    digits[--first] = '0';
+    text_add(text, digits + first, sizeof digits - first);
+}
+
+void text_add_bytes(struct text *text, size_t bytes)
+{
+    if (bytes < KIB) {
+        text_format(text, "%zu B", bytes);
+        return;
+    }
+    unsigned power = log2_floor(bytes) / 10;
+    size_t tenths = ((bytes >> 10 * (power - 1)) * 10 + KIB / 2) / KIB;
+    text_format(text, "%zu.%zu %ciB", tenths / 10, tenths % 10, " KMGTPE"[power]);
+}
+
+void text_format(struct text *text, const char *format, ...)
+{
+    char piece[TEXT_PIECE_MAX];
+    va_list arguments;
+    va_start(arguments, format);
+    int length = vsnprintf(piece, sizeof piece, format, arguments);
+    va_end(arguments);
+    if (length > 0)
+        text_add(text, piece, min_size((size_t)length, sizeof piece - 1));
+}
+
+int text_end(struct text *text)
+{
+    text_flush(text);
+    if (text->buffer)
+        os_unmap(text->buffer, TEXT_BUFFER);
+    return text->error;
+}
+
+int file_open(const char *path)
+{
+    return (int)kernel_call(SYS_openat, AT_FDCWD, (long)path, O_RDONLY | O_CLOEXEC, 0, 0);
+}
+
+size_t file_read_at(int fd, void *buffer, size_t size, size_t offset)
+{
+    long count;
+    do
+        count = kernel_call(SYS_pread64, fd, (long)buffer, (long)size, (long)offset, 0);
+    while (count == -EINTR);
+    return count > 0 ? (size_t)count : 0;
+}
+
+void file_close(int fd)
+{
+    if (fd >= 0)
+        kernel_call(SYS_close, fd, 0, 0, 0, 0);
+}
