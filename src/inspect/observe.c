@@ -30,8 +30,8 @@ static struct {
     void *_Atomic deferred;
 } observer;
 
+THREAD_LOCAL size_t observe_gap;
 static THREAD_LOCAL struct {
-    size_t gap;    /* bytes up to the next sample; always 0 when every block is recorded */
     uint64_t seed; /* 0 until the thread's first call */
     bool busy;     /* in here already: what libc allocates on our behalf is not recorded */
 } observing;
@@ -42,14 +42,6 @@ static void observe_start_tracing(void)
 {
     if ((environ || *report_program()) && !atomic_exchange(&observer.tracing, true))
         trace_start(observer.began_alone);
-}
-
-INLINE bool observe_skips(size_t size)
-{
-    if (unlikely(size >= observing.gap))
-        return false;
-    observing.gap -= size;
-    return true;
 }
 
 /* After observe_skips has failed: whether to record the block. If so, the thread is busy until observe_record. */
@@ -65,12 +57,12 @@ static bool observe_decide(size_t size)
             roots_watch_thread();
         errno = error;
         observing.seed = ((os_secret ^ os_now_ms()) + add_relaxed(&observer.seeds, 1)) * 0xd6e8feb86659fd93 | 1;
-        observing.gap = ledger.rate > 1 ? sample_gap(&observing.seed, ledger.rate) : 0;
+        observe_gap = ledger.rate > 1 ? sample_gap(&observing.seed, ledger.rate) : 0;
         if (observe_skips(size))
             return observing.busy = false;
     }
     if (ledger.rate > 1)
-        observing.gap = sample_gap(&observing.seed, ledger.rate);
+        observe_gap = sample_gap(&observing.seed, ledger.rate);
     return true;
 }
 
@@ -117,29 +109,12 @@ static NOINLINE void *observe_record(void *pointer, size_t size, const void *cal
     return pointer;
 }
 
-static NOINLINE void *observe_alloc_slow(size_t size, const void *caller)
+NOINLINE void *observe_alloc_slow(size_t size)
 {
     if (!observe_decide(size))
         return alloc_slow(size);
     /* Pointers left over from the memory's last use would hide leaks. */
-    return observe_record(options.leaks ? alloc_zeroed(size) : alloc_slow(observe_padded(size)), size, caller);
-}
-
-/* The fast path again, without its test of `small_max`. */
-INLINE void *observe_cached(size_t size)
-{
-    if (unlikely(size - 1 >= SMALL_MAX))
-        return NULL;
-    struct cache_list *list = &thread_cache->small[slab_class(size)];
-    return likely(list->head) ? cache_pop(list) : NULL;
-}
-
-NOINLINE void *observe_alloc(size_t size)
-{
-    if (!observe_skips(size))
-        return observe_alloc_slow(size, OBSERVE_CALLER);
-    void *pointer = observe_cached(size);
-    return likely(pointer) ? pointer : alloc_slow(size);
+    return observe_record(options.leaks ? alloc_zeroed(size) : alloc_slow(observe_padded(size)), size, OBSERVE_CALLER);
 }
 
 NOINLINE void *observe_zeroed(size_t size)
@@ -274,7 +249,7 @@ static void observe_after_fork_in_child(void)
         profile_after_fork_in_child();
     /* Or every child would sample the same calls. */
     add_relaxed(&observer.seeds, (uint64_t)report_pid() << 32);
-    observing.seed = observing.gap = 0;
+    observing.seed = observe_gap = 0;
 }
 
 /* Registered before any other handler, so it runs last, when the destructors have freed what they will. */

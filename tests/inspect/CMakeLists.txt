@@ -1,0 +1,23 @@
+add_layer_tests(inspect records)
+target_link_libraries(test_inspect_records m)
+
+# Programs to be observed. They know nothing of the library, and find its calls with dlsym.
+function(add_subject name)
+  add_executable(subject_${name} ${ARGN} subject.c)
+  target_link_libraries(subject_${name} mymalloc_flags pthread ${CMAKE_DL_LIBS})
+  # valgrind 3.19 cannot read all of clang's DWARF 5.
+  target_compile_options(subject_${name} PRIVATE -O2 -gdwarf-4 -fno-builtin -fomit-frame-pointer
+    -fno-optimize-sibling-calls)
+endfunction()
+
+add_subject(stats stats.c)
+add_subject(profile profile.c)
+add_subject(hazards hazards.cc)
+add_subject(leaks leaks.c)
+add_library(subject_plugin MODULE plugin.c)
+add_executable(subject_static static.c)
+target_link_options(subject_static PRIVATE -static)
+
+foreach(name command stats profile leaks)
+  add_pytest(inspect.${name} test_${name}.py)
+endforeach()

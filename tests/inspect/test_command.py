@@ -1,0 +1,90 @@
+"""The mymalloc command."""
+import os
+import re
+import shutil
+
+import pytest
+
+
+def place(build, command_folder, library_folder):
+    for folder, name in ((command_folder, "mymalloc"), (library_folder, "libmymalloc.so")):
+        folder.mkdir(parents=True, exist_ok=True)
+        shutil.copy(build / name, folder)
+    return command_folder / "mymalloc"
+
+
+def test_flags_become_variables(mymalloc, tmp_path):
+    done = mymalloc("--stats=json", "--profile=a b", "--profile-rate", "64K", "--leaks-status=0", "--policy", "best",
+                    "env")
+    assert {line for line in done.stdout.splitlines() if line.startswith("MYMALLOC_")} == {
+        "MYMALLOC_STATS=json", f"MYMALLOC_PROFILE={tmp_path}/a b", "MYMALLOC_PROFILE_RATE=64K", "MYMALLOC_LEAKS=1",
+        "MYMALLOC_LEAKS_STATUS=0", "MYMALLOC_POLICY=best"}
+
+
+def test_what_follows_the_program_is_the_programs(mymalloc):
+    done = mymalloc("sh", "-c", 'printf "%s|" "$@"; exit 7', "sh", "--stats", "", "$(x) y", status=7)
+    assert (done.stdout, done.stderr) == ("--stats||$(x) y|", "")
+
+
+def test_the_help_and_the_manual_name_every_flag_and_variable(mymalloc, root):
+    flags = re.findall(r'\{"([a-z-]+)", \w+_argument', (root / "src/command/main.c").read_text())
+    variables = re.findall(r"MYMALLOC_\w+", mymalloc("true", MYMALLOC_X="1").stderr.split("the options are")[1])
+    help_text, manual = mymalloc("--help").stdout, (root / "docs/options.md").read_text()
+    assert "leaks" in flags and "MYMALLOC_LEAKS_STATUS" in variables
+    assert [flag for flag in flags if f"--{flag}" not in help_text or f"`--{flag}" not in manual] == []
+    assert [variable for variable in variables if f"`{variable}`" not in manual] == []
+
+
+def test_the_version_is_the_projects(mymalloc, root):
+    version = re.search(r"project\(mymalloc VERSION (\S+)", (root / "CMakeLists.txt").read_text())[1]
+    assert mymalloc("--version").stdout == f"mymalloc {version}\n"
+
+
+@pytest.mark.parametrize("arguments, cause", [
+    (["--policy", "worst"], "--policy accepts segregated, best, first or bump, not 'worst'"),
+    (["--stats=xml"], "json"), (["--profile-rate=0"], "a size from 1"), (["--leaks-status=256"], "0 to 255"),
+    (["--profile="], "needs a prefix"), (["--leeks"], "--leeks"), (["-xy"], "-xy")])
+def test_a_bad_flag_is_named_and_nothing_runs(mymalloc, arguments, cause):
+    done = mymalloc(*arguments, "echo", "ran", status=125)
+    assert cause in done.stderr and not done.stdout
+
+
+def test_what_is_missing_is_named(mymalloc, tmp_path):
+    assert "usage:" in mymalloc("--stats", status=125).stderr
+    assert "--policy needs a value" in mymalloc("--policy", status=125).stderr
+    assert "cannot run nonesuch: No such file" in mymalloc("nonesuch", status=127).stderr
+    assert "Permission denied" in mymalloc(tmp_path, status=126).stderr
+
+
+@pytest.mark.parametrize("command_folder, library_folder", [("a b", "a b"), ("bin", "lib"), ("x y/bin", "x y/lib")])
+def test_it_finds_its_library_from_where_it_is_even_through_a_link(mymalloc, build, tmp_path, command_folder,
+                                                                   library_folder):
+    (tmp_path / "link").symlink_to(place(build, tmp_path / command_folder, tmp_path / library_folder))
+    done = mymalloc("cat", "/proc/self/maps", command=tmp_path / "link", LD_PRELOAD="libm.so.6")
+    assert f"{tmp_path}/{library_folder}/libmymalloc.so" in done.stdout and "/libm.so.6" in done.stdout
+
+
+def test_a_library_that_is_missing_or_cannot_be_preloaded_is_an_error(mymalloc, build, tmp_path):
+    lost, colon = place(build, tmp_path / "a", tmp_path / "b"), place(build, tmp_path / "c:d", tmp_path / "c:d")
+    assert f"cannot find libmymalloc.so in {tmp_path}/a" in mymalloc("true", command=lost, status=125).stderr
+    assert "colon" in mymalloc("true", command=colon, status=125).stderr
+
+
+def test_a_static_program_gets_a_warning_and_runs(mymalloc, subjects, tmp_path):
+    assert "subject_static is statically linked" in mymalloc("subject_static", status=7, PATH=str(subjects)).stderr
+    shutil.copy(subjects / "subject_static", tmp_path / "interpreter")
+    (tmp_path / "script").write_text("#! ./interpreter -x\n")
+    (tmp_path / "script").chmod(0o755)
+    assert "interpreter is statically linked" in mymalloc("./script", status=7).stderr
+
+
+def test_a_setuid_program_gets_a_warning_unless_it_is_our_own(mymalloc, tmp_path):
+    program = shutil.copy(shutil.which("true"), tmp_path)
+    os.chmod(program, 0o4755)
+    assert mymalloc(program).stderr == ""
+    if os.getuid() == 0:
+        os.chown(program, 1, -1)
+        os.chmod(program, 0o4755)
+    else:
+        program = shutil.which("su")
+    assert "is setuid" in mymalloc(program, "--version").stderr
