@@ -6,6 +6,7 @@
 #include <errno.h>
 #include <malloc.h>
 #include <stdlib.h>
+#include <string.h>
 
 /* Keeps a fast path in as few cache lines as it can be. */
 #define HOT __attribute__((aligned(CACHE_LINE)))
@@ -17,11 +18,20 @@ INLINE size_t array_size(size_t count, size_t size)
     return __builtin_mul_overflow(count, size, &total) ? SIZE_MAX : total;
 }
 
-/* Whether anything observes is asked only once the fast path has failed, which it always does for an observer. */
-INLINE void *route_alloc(size_t size)
+/* Whether anything observes is asked only once the fast path's own test has failed, as it always does for an observer.
+ * A small block that is not to be sampled then rejoins the fast path. */
+INLINE void *route_alloc(size_t size, bool zeroed)
 {
-    void *pointer = alloc_cached(size);
-    return likely(pointer) ? pointer : unlikely(options.observed) ? observe_alloc(size) : alloc_slow(size);
+    if (!alloc_may_be_cached(size)) {
+        if (options.observed && !observe_skips(size))
+            return zeroed ? observe_zeroed(size) : observe_alloc(size);
+        if (!options.observed || size - 1 >= SMALL_MAX)
+            return zeroed ? alloc_zeroed(size) : alloc_slow(size);
+    }
+    void *pointer = alloc_pop_small(size);
+    if (likely(pointer))
+        return zeroed && size > sizeof(struct link) ? memset(pointer, 0, size) : pointer;
+    return zeroed ? alloc_zeroed(size) : alloc_slow(size);
 }
 
 INLINE void *route_aligned(size_t size, size_t alignment)
@@ -39,7 +49,7 @@ INLINE void route_free_slow(void *pointer)
 
 EXPORT HOT void *malloc(size_t size)
 {
-    return route_alloc(size);
+    return route_alloc(size, false);
 }
 
 EXPORT HOT void free(void *pointer)
@@ -53,17 +63,13 @@ EXPORT HOT void free(void *pointer)
 
 EXPORT void *calloc(size_t count, size_t size)
 {
-    size = array_size(count, size);
-    void *pointer = alloc_cached(size);
-    if (likely(pointer))
-        return alloc_clear_cached(pointer, size);
-    return unlikely(options.observed) ? observe_zeroed(size) : alloc_zeroed(size);
+    return route_alloc(array_size(count, size), true);
 }
 
 EXPORT void *realloc(void *pointer, size_t size)
 {
     if (!pointer)
-        return route_alloc(size);
+        return route_alloc(size, false);
     if (observe_lets_pass(size))
         return alloc_resize(pointer, size);
     if (size)

@@ -109,7 +109,7 @@ static NOINLINE void *observe_record(void *pointer, size_t size, const void *cal
     return pointer;
 }
 
-NOINLINE void *observe_alloc_slow(size_t size)
+NOINLINE void *observe_alloc(size_t size)
 {
     if (!observe_decide(size))
         return alloc_slow(size);
@@ -119,10 +119,9 @@ NOINLINE void *observe_alloc_slow(size_t size)
 
 NOINLINE void *observe_zeroed(size_t size)
 {
-    if (!observe_skips(size) && observe_decide(size))
-        return observe_record(alloc_zeroed(observe_padded(size)), size, OBSERVE_CALLER);
-    void *pointer = observe_cached(size);
-    return likely(pointer) ? alloc_clear_cached(pointer, size) : alloc_zeroed(size);
+    if (!observe_decide(size))
+        return alloc_zeroed(size);
+    return observe_record(alloc_zeroed(observe_padded(size)), size, OBSERVE_CALLER);
 }
 
 NOINLINE void *observe_aligned(size_t size, size_t alignment)

@@ -4,7 +4,7 @@
 #ifndef MYMALLOC_OBSERVE_H
 #define MYMALLOC_OBSERVE_H
 
-#include "alloc/alloc.h"
+#include "base/options.h"
 
 /* Bytes up to this thread's next sample; always 0 when every block is recorded. */
 extern HIDDEN THREAD_LOCAL size_t observe_gap;
@@ -12,8 +12,9 @@ extern HIDDEN THREAD_LOCAL size_t observe_gap;
 /* Call once, after process_start, if the options ask for statistics, a profile or a leak report. */
 void observe_start(void);
 
-/* The stack is taken from the return address, so these should be reached by a tail call. */
-void *observe_alloc_slow(size_t size);
+/* The stack is taken from the return address, so these should be reached by a tail call. The first two are
+ * for when observe_skips has failed. */
+void *observe_alloc(size_t size);
 void *observe_zeroed(size_t size);
 void *observe_aligned(size_t size, size_t alignment);
 void *observe_resize(void *pointer, size_t size);
@@ -28,29 +29,13 @@ INLINE bool observe_lets_pass(uintptr_t value)
     return likely(value > options.observed);
 }
 
+/* Counts the bytes, if no sample falls within them. */
 INLINE bool observe_skips(size_t size)
 {
     if (unlikely(size >= observe_gap))
         return false;
     observe_gap -= size;
     return true;
-}
-
-/* The fast path again, without its test of `small_max`. */
-INLINE void *observe_cached(size_t size)
-{
-    if (unlikely(size - 1 >= SMALL_MAX))
-        return NULL;
-    struct cache_list *list = &thread_cache->small[slab_class(size)];
-    return likely(list->head) ? cache_pop(list) : NULL;
-}
-
-INLINE void *observe_alloc(size_t size)
-{
-    if (!observe_skips(size))
-        return observe_alloc_slow(size);
-    void *pointer = observe_cached(size);
-    return likely(pointer) ? pointer : alloc_slow(size);
 }
 
 #endif

@@ -16,7 +16,7 @@
 
 /* A file costs up to a millisecond. So the peak's is rewritten when the peak has grown by this share and these bytes,
  * or else when it has grown at all and the file is this many milliseconds old. */
-#define PROFILE_GROWTH_DIVISOR 8
+#define PROFILE_GROWTH_DIVISOR 4
 #define PROFILE_GROWTH_MIN (8 * MIB)
 #define PROFILE_AGE_MAX 1000
 /* Room for what we append to a prefix or a path. */

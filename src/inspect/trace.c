@@ -8,8 +8,8 @@
 #include <gnu/libc-version.h>
 #include <sys/auxv.h>
 
-/* Room for the return addresses on a compiler's allocating paths, in 512 KiB. A set is a cache line. */
-#define TRACE_SET_SHIFT 13
+/* Room for the return addresses on a compiler's allocating paths, in 256 KiB. A set is a cache line. */
+#define TRACE_SET_SHIFT 12
 #define TRACE_WAYS 4
 /* The library's own frames, which come before the caller's, are fewer than this. */
 #define TRACE_OWN_FRAMES 12
