@@ -47,6 +47,14 @@ INLINE void route_free_slow(void *pointer)
         observe_free(pointer);
 }
 
+static NOINLINE void *route_resize_slow(void *pointer, size_t size)
+{
+    if (size)
+        return observe_resize(pointer, size);
+    route_free_slow(pointer);
+    return NULL;
+}
+
 EXPORT HOT void *malloc(size_t size)
 {
     return route_alloc(size, false);
@@ -70,12 +78,7 @@ EXPORT void *realloc(void *pointer, size_t size)
 {
     if (!pointer)
         return route_alloc(size, false);
-    if (observe_lets_pass(size))
-        return alloc_resize(pointer, size);
-    if (size)
-        return observe_resize(pointer, size);
-    route_free_slow(pointer);
-    return NULL;
+    return observe_lets_pass(size) ? alloc_resize(pointer, size) : route_resize_slow(pointer, size);
 }
 
 /* Through the exported realloc, as in glibc, for programs that bring their own malloc but not this. */

@@ -85,10 +85,15 @@ static NOINLINE bool leaks_report_above(uintptr_t sp)
         report_failure("no leak report: cannot search the mappings in", "/proc/thread-self/maps", verdict.error);
         return false;
     }
-    struct list lost = {0};
-    struct tally total = leaks_gather(&lost);
     struct text text;
     report_begin(&text);
+    if (verdict.damage) {
+        text_format(&text, "mymalloc: no leak report: the heap is damaged: %s\n", verdict.damage);
+        text_end(&text);
+        return false;
+    }
+    struct list lost = {0};
+    struct tally total = leaks_gather(&lost);
     if (lost.count) {
         report_add_title(&text, "leaks");
         text_format(&text, ", largest first\n");

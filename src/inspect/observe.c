@@ -93,7 +93,10 @@ INLINE bool observe_may_have_record(const void *pointer, struct place place)
 /* During a fork the block goes unrecorded. */
 static NOINLINE void *observe_record(void *pointer, size_t size, const void *caller)
 {
-    if (pointer && (options.leaks || observe_set_flag(pointer, locate(pointer), true))) {
+    struct place place = pointer ? locate(pointer) : (struct place){0};
+    if (pointer && observe_set_flag(pointer, place, true)) {
+        if (options.leaks && place.kind == KIND_HEAP) /* the marker reads the padding too */
+            memset((char *)pointer + size, 0, place.usable - size);
         int error = errno;
         struct trace trace;
         trace_take(&trace, caller, observer.profiling ? TRACE_DEPTH_MAX : OBSERVE_LEAK_DEPTH);
@@ -145,6 +148,8 @@ static bool observe_forget(void *pointer, struct place place, struct record *rec
     return true;
 }
 
+static void observe_free_deferred(void);
+
 static NOINLINE void observe_free_recorded(void *pointer)
 {
     struct record record;
@@ -156,6 +161,8 @@ static NOINLINE void observe_free_recorded(void *pointer)
     do
         *(void **)pointer = next;
     while (!atomic_compare_exchange_weak(&observer.deferred, &next, pointer));
+    if (!lock_is_frozen(&ledger.lock)) /* the fork has ended meanwhile */
+        observe_free_deferred();
 }
 
 static void observe_free_deferred(void)
@@ -287,4 +294,9 @@ COLD void observe_start(void)
         roots_start();
     pthread_atfork(observe_before_fork, observe_after_fork, observe_after_fork_in_child);
     on_exit(observe_exit, NULL);
+    /* If we did not come first after all, there may be threads by the first allocation. */
+    observing.busy = true;
+    if (options.observed)
+        observe_start_tracing();
+    observing.busy = false;
 }

@@ -140,11 +140,6 @@ static void reach_clear_marks(const struct heap *heap)
 /* The heaps stand still, and so do the other threads. */
 static int reach_mark(const struct heap *const *heaps, size_t count, struct roots roots, struct tally *reachable)
 {
-    for (size_t index = 0; index < count; index++) {
-        const char *fault = heap_check(heaps[index]);
-        if (fault)
-            fatal(fault, heaps[index]);
-    }
     struct reach reach = {0};
     if (!mark_begin(&reach.marker, heaps, count))
         return ENOMEM;
@@ -189,7 +184,10 @@ struct verdict reach_judge(uintptr_t sp)
         heaps[index] = &arenas_at(index)->heap;
     struct roots roots = {.own = {sp, tasks_own_tls()}, .others = tasks_stop()};
     struct verdict verdict = {.missed_threads = roots.others.missed};
-    verdict.error = reach_mark(heaps, count, roots, &verdict.reachable);
+    for (size_t index = 0; index < count && !verdict.damage; index++)
+        verdict.damage = heap_check(heaps[index]);
+    if (!verdict.damage)
+        verdict.error = reach_mark(heaps, count, roots, &verdict.reachable);
     for (size_t index = 0; index < count; index++)
         lock_release(&arenas_at(index)->lock);
     lock_release(&ledger.lock);

@@ -5,7 +5,8 @@
 #include "inspect/records.h"
 
 struct verdict {
-    int error; /* an errno, if there is no verdict */
+    int error;          /* an errno, if there is no verdict */
+    const char *damage; /* or else what is wrong with the heap */
     size_t missed_threads;
     struct tally reachable;
 };

@@ -1,6 +1,7 @@
 /* Each planted block has a size of its own, by which the tests know it. */
 #include "subject.h"
 
+#include <malloc.h>
 #include <pthread.h>
 #include <semaphore.h>
 #include <signal.h>
@@ -146,6 +147,12 @@ SCENARIO(exits_with_locals)
 {
     void *volatile local = malloc(801);
     exit(local ? 0 : 1);
+}
+
+SCENARIO(overruns)
+{
+    global[0] = malloc(1000);
+    ((volatile char *)global[0])[malloc_usable_size(global[0]) + 1] ^= 1;
 }
 
 SCENARIO(leaks_and_fails)

@@ -88,6 +88,10 @@ def test_the_failing_status_replaces_only_success_and_output_is_still_flushed(my
     assert summary(mymalloc("--leaks-status=9", subject, "leaks_and_fails", status=3).stderr)[0] == (3000, 3)
 
 
+def test_a_damaged_heap_is_named_and_fails_the_check(mymalloc, subject):
+    assert "the heap is damaged: a header" in mymalloc("--leaks-status=9", subject, "overruns", status=9).stderr
+
+
 def test_valgrind_agrees_on_the_planted_leaks(mymalloc, subject, tmp_path):
     command = [subject, "planted"]
     assert summary(mymalloc("--leaks", *command).stderr)[0] == lost_under_valgrind(command, tmp_path)
