@@ -183,7 +183,7 @@ void symbols_add_frame(const struct symbols *symbols, struct text *text, uintptr
         const char *place = name ? symbols_next_line(name) : "";
         size_t length = strcspn(place, "\n");
         text_format(text, "    ");
-        if (!length || *place == '?' || place[length - 1] == '?') {
+        if (!name || !length || *place == '?' || place[length - 1] == '?') {
             symbols_add_bare_frame(text, address, name);
             return;
         }

@@ -96,9 +96,10 @@ static void *hold_in_register(void *unused)
     __asm__ volatile("" : "+r"(hidden));
     uintptr_t pointer = ~hidden;
     __asm__ volatile("" : "+r"(pointer));
-    for (sem_post(&ready); pointer; sched_yield())
+    (void)unused;
+    for (sem_post(&ready);; sched_yield())
         __asm__ volatile("" : "+r"(pointer));
-    return unused;
+    return NULL;
 }
 
 SITE void *lose_in_thread(void *unused)
