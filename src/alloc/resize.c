@@ -67,7 +67,7 @@ void *alloc_resize(void *pointer, size_t size)
     struct granule *slab = locate_small(pointer);
     if (slab && resize_suits_small(slab->size, size))
         return pointer;
-    void *moved = slab ? alloc_cached(size) : NULL;
+    void *moved = slab && size <= SMALL_MAX ? alloc_pop_small(size) : NULL;
     if (!moved)
         return resize_slow(pointer, size);
     memcpy(moved, pointer, min_size(size, slab->size));
