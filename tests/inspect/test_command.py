@@ -2,6 +2,7 @@
 import os
 import re
 import shutil
+import subprocess
 
 import pytest
 
@@ -88,3 +89,15 @@ def test_a_setuid_program_gets_a_warning_unless_it_is_our_own(mymalloc, tmp_path
     else:
         program = shutil.which("su")
     assert "is setuid" in mymalloc(program, "--version").stderr
+
+
+def test_the_walks_in_the_manual_find_their_peak_and_their_leak(build, root, tmp_path):
+    blocks = re.findall(r"```sh\n(.*?)```", (root / "docs/profiling.md").read_text(), re.DOTALL)
+    script = "".join(block for block in blocks if "apt-get" not in block)
+    (tmp_path / "scripts").mkdir()
+    (tmp_path / "scripts/run").symlink_to(build / "mymalloc")
+    done = subprocess.run(["bash", "-ec", script.replace("/tmp/", "./")], capture_output=True, text=True, check=True,
+                          cwd=tmp_path, env=os.environ | {"TMPDIR": str(tmp_path)})
+    assert re.search(r"200\.0 100\.0% read_all .*peak\.c:5", done.stdout)
+    assert re.search(r"900 bytes in 100 blocks lost, from:\n.*strdup.*\n +user_new at .*leak\.c:7", done.stderr)
+    assert "read_all" in next(tmp_path.glob("*/demo.folded")).read_text()
