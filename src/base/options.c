@@ -121,11 +121,11 @@ static COLD void option_read(struct options *into, const char *entry)
         if (strncmp(entry, row->name, length) != 0 || row->name[length])
             continue;
         if (!parse_is_blank(value) && !row->set(into, value))
-            print_message("ignoring %s=%.*s: it accepts %s", row->name, OPTION_ECHO_MAX, value, row->accepted);
+            print_line("ignoring %s=%.*s: it accepts %s", row->name, OPTION_ECHO_MAX, value, row->accepted);
         return;
     }
-    print_message("ignoring unknown option %.*s: the options are%s", (int)min_size(length, OPTION_ECHO_MAX), entry,
-                  OPTIONS(OPTION_NAME));
+    print_line("ignoring unknown option %.*s: the options are%s", (int)min_size(length, OPTION_ECHO_MAX), entry,
+               OPTIONS(OPTION_NAME));
 }
 
 void options_read(struct options *into, char *const *environment)

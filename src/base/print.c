@@ -29,7 +29,7 @@ static void line_add_number(struct line *line, size_t number, unsigned base)
     line_add(line, digits + first, sizeof digits - first);
 }
 
-void print_message(const char *format, ...)
+void print_line(const char *format, ...)
 {
     struct line line = {0};
     va_list arguments;
@@ -60,12 +60,12 @@ void print_message(const char *format, ...)
 int print_check_result(const char *fault)
 {
     if (fault)
-        print_message("check failed: %s", fault);
+        print_line("check failed: %s", fault);
     return fault != NULL;
 }
 
 void fatal(const char *fault, const void *address)
 {
-    print_message("%s at %p", fault, address);
+    print_line("%s at %p", fault, address);
     abort();
 }

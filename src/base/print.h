@@ -5,7 +5,7 @@
 #include "base/base.h"
 
 /* Writes one line to stderr, after "mymalloc: ". Knows %s, %.*s, %zu and %p. Control characters become '?'. */
-void print_message(const char *format, ...) __attribute__((format(printf, 1, 2)));
+void print_line(const char *format, ...) __attribute__((format(printf, 1, 2)));
 
 /* Prints a checker's fault, if it found one, and gives 1; or else gives 0. */
 int print_check_result(const char *fault);

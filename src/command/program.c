@@ -77,7 +77,7 @@ static void program_check_file(const char *path, int scripts_left)
     bool is_script = pread(fd, line, PROGRAM_LINE_MAX, 0) > 2 && line[0] == '#' && line[1] == '!';
     const char *obstacle = is_script ? NULL : program_privilege(path, &status);
     if (obstacle || (obstacle = program_elf_obstacle(fd)))
-        print_message("warning: %s %s, so it will run without mymalloc", path, obstacle);
+        print_line("warning: %s %s, so it will run without mymalloc", path, obstacle);
     if (fd >= 0)
         close(fd);
     if (is_script && scripts_left) {
