@@ -1,5 +1,5 @@
 /* The process's arenas: which one a thread uses, and keeping them all within the dirty budget.
- * A thread holds one arena's lock at a time; only fork holds them all. */
+ * A thread holds one arena's lock at a time; only fork and the leak search hold them all. */
 #ifndef MYMALLOC_ARENAS_H
 #define MYMALLOC_ARENAS_H
 
