@@ -1,11 +1,13 @@
-cmake_minimum_required(VERSION 3.16)
-project(mymalloc VERSION 0.1.0 LANGUAGES C)
+cmake_minimum_required(VERSION 3.19)
+project(mymalloc VERSION 0.1.0 LANGUAGES C DESCRIPTION "Fast, lean replacement for malloc")
 
+string(COMPARE EQUAL "${CMAKE_SOURCE_DIR}" "${PROJECT_SOURCE_DIR}" MYMALLOC_IS_TOP_LEVEL)
+option(MYMALLOC_INSTALL "Have cmake --install install mymalloc" ${MYMALLOC_IS_TOP_LEVEL})
 option(MYMALLOC_TESTS "Build the tests, which need the packages that scripts/test installs" OFF)
 
 set(CMAKE_C_STANDARD 11)
 set(CMAKE_C_EXTENSIONS ON)
-if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+if(MYMALLOC_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE RelWithDebInfo CACHE STRING "Build type" FORCE)
 endif()
 
@@ -18,32 +20,49 @@ add_library(mymalloc_flags INTERFACE)
 target_include_directories(mymalloc_flags INTERFACE ${PROJECT_SOURCE_DIR}/src ${PROJECT_SOURCE_DIR}/include)
 target_compile_definitions(mymalloc_flags INTERFACE _GNU_SOURCE MYMALLOC_VERSION_TEXT="${PROJECT_VERSION}")
 target_compile_options(mymalloc_flags INTERFACE -Wall -Wextra -Wshadow -Wvla)
+if(NOT MYMALLOC_IS_TOP_LEVEL)
+  # The parent's warnings are meant for its own code, and its lack of a build type is no wish for a slow malloc.
+  target_compile_options(mymalloc_flags INTERFACE -w $<$<CONFIG:>:-O2>)
+endif()
 
-add_library(mymalloc SHARED ${MYMALLOC_CORE_SOURCES} ${MYMALLOC_PRELOAD_SOURCES})
-target_link_libraries(mymalloc PRIVATE mymalloc_flags)
-target_include_directories(mymalloc INTERFACE ${PROJECT_SOURCE_DIR}/include)
-# One translation unit lets any compiler inline across the layers.
+# One translation unit lets any compiler inline across the layers. The shared and the static library both hold it.
+add_library(mymalloc_objects OBJECT ${MYMALLOC_CORE_SOURCES} ${MYMALLOC_PRELOAD_SOURCES})
+target_link_libraries(mymalloc_objects PRIVATE mymalloc_flags)
+set_target_properties(mymalloc_objects PROPERTIES
+  UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0 C_VISIBILITY_PRESET hidden POSITION_INDEPENDENT_CODE ON
+  INTERPROCEDURAL_OPTIMIZATION OFF)
+target_compile_options(mymalloc_objects PRIVATE
+  -fno-builtin-malloc -fno-builtin-calloc -fno-builtin-realloc -fno-builtin-free -fno-plt -fno-lto -fno-common)
+
+add_library(mymalloc SHARED $<TARGET_OBJECTS:mymalloc_objects>)
 set_target_properties(mymalloc PROPERTIES
-  UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0 C_VISIBILITY_PRESET hidden
-  LINK_DEPENDS ${PROJECT_SOURCE_DIR}/preload/exports.map)
-target_compile_options(mymalloc PRIVATE
-  -fno-builtin-malloc -fno-builtin-calloc -fno-builtin-realloc -fno-builtin-free -fno-plt)
+  VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR} LINK_DEPENDS ${PROJECT_SOURCE_DIR}/preload/exports.map)
 # initfirst: see preload/start.c. nodelete: blocks and thread destructors outlive a dlclose.
 target_link_options(mymalloc PRIVATE
   "LINKER:--version-script=${PROJECT_SOURCE_DIR}/preload/exports.map"
   "LINKER:-z,initfirst,-z,nodelete,-z,now,-z,relro,-z,defs")
 
-# The command looks for the library beside itself, and then in this folder.
-set(MYMALLOC_LIBRARY_FROM_COMMAND ../lib CACHE STRING "The installed library's folder, from the installed command's")
 add_executable(mymalloc_command src/command/main.c src/command/library.c src/command/program.c
   src/base/kernel.c src/base/options.c src/base/os.c src/base/parse.c src/base/print.c)
 target_link_libraries(mymalloc_command PRIVATE mymalloc_flags)
-target_compile_definitions(mymalloc_command PRIVATE
-  LIBRARY_NAME="$<TARGET_SONAME_FILE_NAME:mymalloc>" LIBRARY_FOLDER="${MYMALLOC_LIBRARY_FROM_COMMAND}")
 set_target_properties(mymalloc_command PROPERTIES OUTPUT_NAME mymalloc)
 add_dependencies(mymalloc_command mymalloc)
 
-add_subdirectory(bench EXCLUDE_FROM_ALL)
+if(MYMALLOC_IS_TOP_LEVEL)
+  add_subdirectory(bench EXCLUDE_FROM_ALL)
+endif()
+
+include(scripts/packaging/linking.cmake)
+# The command looks for the library beside itself, and then in this folder, which the install rules work out.
+set(MYMALLOC_LIBRARY_FROM_COMMAND ../lib)
+if(MYMALLOC_INSTALL)
+  include(scripts/packaging/install.cmake)
+elseif(NOT MYMALLOC_IS_TOP_LEVEL)
+  set_target_properties(mymalloc_objects mymalloc mymalloc_static mymalloc_command PROPERTIES EXCLUDE_FROM_ALL ON)
+endif()
+target_compile_definitions(mymalloc_command PRIVATE
+  LIBRARY_NAME="$<TARGET_SONAME_FILE_NAME:mymalloc>" LIBRARY_FOLDER="${MYMALLOC_LIBRARY_FROM_COMMAND}")
+
 if(MYMALLOC_TESTS)
   enable_testing()
   add_subdirectory(tests)

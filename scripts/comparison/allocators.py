@@ -71,7 +71,8 @@ def _parse_entry(entry: str) -> Choice:
 
 
 def defaults(all_peers: bool) -> list[Choice]:
-    peers = [name for name in PEERS if all_peers or name == "jemalloc" or _find_peer(name)]
+    to_install = [] if layout.INSTALLED else list(PEERS) if all_peers else ["jemalloc"]
+    peers = [name for name in PEERS if name in to_install or _find_peer(name)]
     return parse(",".join([*peers, OURS]))
 
 

@@ -1,5 +1,6 @@
 """Where the project's files are, and how missing ones come to be. No other module knows a path of the checkout."""
 
+import os
 import subprocess
 from pathlib import Path
 from typing import Iterable
@@ -11,12 +12,17 @@ BENCH = ROOT / "bench"
 SUITES = BENCH / "suites"
 INPUT_GENERATOR = BENCH / "inputs.py"
 
-LIBRARY = ROOT / "build" / "libmymalloc.so"
-PROGRAMS = ROOT / "build" / "bench"
+# An installed copy lies beside the library, has its programs ready, and is not ours to write to.
+INSTALLED = not (ROOT / "CMakeLists.txt").exists()
+COMMAND = "mymalloc-compare" if INSTALLED else "compare"
+CACHE = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "mymalloc")
+
+LIBRARY = (ROOT.parent if INSTALLED else ROOT / "build") / "libmymalloc.so"
+PROGRAMS = ROOT / "programs" if INSTALLED else ROOT / "build" / "bench"
 LAUNCHER = PROGRAMS / "launch"
 PROBE = PROGRAMS / "libprobe.so"
 SAMPLER = PROGRAMS / "libsampler.so"
-INPUTS = PROGRAMS / "inputs"
+INPUTS = (CACHE if INSTALLED else PROGRAMS) / "inputs"
 
 
 def _setup(function: str, arguments: Iterable[str], failure: str) -> None:
@@ -31,4 +37,5 @@ def install(packages: Iterable[str]) -> None:
 
 
 def build(with_library: bool) -> None:
-    _setup("build_targets", ["bench", "mymalloc"] if with_library else ["bench"], "cannot go on without the build")
+    if not INSTALLED:
+        _setup("build_targets", ["bench", "mymalloc"] if with_library else ["bench"], "cannot go on without the build")

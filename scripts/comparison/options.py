@@ -4,11 +4,11 @@ import argparse
 import math
 from pathlib import Path
 
-from . import allocators, suites
+from . import allocators, layout, suites
 
-USAGE = """compare [OPTIONS] -- COMMAND [ARGS...]
-       compare [OPTIONS] [--suite NAME] [--only WORKLOADS]
-       compare --report RESULTS [--out DIR]"""
+USAGE = """%(prog)s [OPTIONS] -- COMMAND [ARGS...]
+       %(prog)s [OPTIONS] [--suite NAME] [--only WORKLOADS]
+       %(prog)s --report RESULTS [--out DIR]"""
 
 # The options that make sense in each of the three forms above.
 COMMON = {"runs", "allocators", "no_control", "timeout", "out", "overwrite"}
@@ -35,7 +35,7 @@ def _seconds(text: str) -> float:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="compare", usage=USAGE, allow_abbrev=False,
+    parser = argparse.ArgumentParser(prog=layout.COMMAND, usage=USAGE, allow_abbrev=False,
                                      description="Compare allocators on your command, or on a suite of benchmarks.")
     add = parser.add_argument
     add("--suite", choices=suites.names(), help="the suite to run (default: real)")
@@ -67,7 +67,7 @@ def parse(arguments: list[str]) -> argparse.Namespace:
     command = arguments[split + 1:]
     if stray:
         parser.error(f"unknown option {stray[0]}" if stray[0].startswith("-")
-                     else f"put -- before the command: compare -- {stray[0]} ...")
+                     else f"put -- before the command: {parser.prog} -- {stray[0]} ...")
     if "--" in arguments and not command:
         parser.error("no command follows --")
     if command and options.report:

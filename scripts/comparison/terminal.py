@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from . import tables, verdict
+from . import layout, tables, verdict
 from .analysis import Analysis
 from .wording import printable
 
@@ -21,7 +21,7 @@ NAME_WIDTH, GAP = 24, 2
 
 def say(message: str) -> None:
     with contextlib.suppress(OSError):  # a closed terminal must not cost the results
-        print(f"compare: {printable(message)}", file=sys.stderr, flush=True)
+        print(f"{layout.COMMAND}: {printable(message)}", file=sys.stderr, flush=True)
 
 
 @contextlib.contextmanager

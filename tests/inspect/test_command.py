@@ -8,7 +8,7 @@ import pytest
 
 
 def place(build, command_folder, library_folder):
-    for folder, name in ((command_folder, "mymalloc"), (library_folder, "libmymalloc.so")):
+    for folder, name in ((command_folder, "mymalloc"), (library_folder, "libmymalloc.so.0")):
         folder.mkdir(parents=True, exist_ok=True)
         shutil.copy(build / name, folder)
     return command_folder / "mymalloc"
@@ -67,7 +67,7 @@ def test_it_finds_its_library_from_where_it_is_even_through_a_link(mymalloc, bui
 
 def test_a_library_that_is_missing_or_cannot_be_preloaded_is_an_error(mymalloc, build, tmp_path):
     lost, colon = place(build, tmp_path / "a", tmp_path / "b"), place(build, tmp_path / "c:d", tmp_path / "c:d")
-    assert f"cannot find libmymalloc.so in {tmp_path}/a" in mymalloc("true", command=lost, status=125).stderr
+    assert f"cannot find libmymalloc.so.0 in {tmp_path}/a" in mymalloc("true", command=lost, status=125).stderr
     assert "colon" in mymalloc("true", command=colon, status=125).stderr
 
 

@@ -52,5 +52,5 @@ def test_glibc_stops_a_deep_bound_plugin_that_frees_our_block(route, send):
 @pytest.mark.parametrize("route", ROUTES)
 def test_blocks_cross_freely_once_a_deep_bound_plugin_lists_the_library_as_needed(route, send, here, tmp_path):
     plugin = shutil.copy(here / "libloader_plugin.so", tmp_path)
-    subprocess.run(["patchelf", "--add-needed", "libmymalloc.so", plugin], check=True)
+    subprocess.run(["patchelf", "--add-needed", "libmymalloc.so.0", plugin], check=True)
     assert send("deep", route, plugin) == (0, "")
