@@ -4,7 +4,14 @@
 #include "alloc/release.h"
 #include "alloc/thread.h"
 
-#include <pthread.h>
+/* What pthread_atfork calls, naming the calling library as the owner. It is part of glibc's ABI, but in no header. */
+int libc_register_atfork(void (*prepare)(void), void (*parent)(void), void (*child)(void),
+                         void *owner) __asm__("__register_atfork");
+
+void process_add_fork_handlers(void (*prepare)(void), void (*parent)(void), void (*child)(void))
+{
+    libc_register_atfork(prepare, parent, child, NULL);
+}
 
 static void process_before_fork(void)
 {
@@ -36,5 +43,5 @@ void process_start(void)
         arenas_start_afresh();
     else if (!options.leaks) /* without caches there are no slabs, so every block has a header to mark */
         thread_init();
-    pthread_atfork(process_before_fork, process_after_fork_in_parent, process_after_fork_in_child);
+    process_add_fork_handlers(process_before_fork, process_after_fork_in_parent, process_after_fork_in_child);
 }

@@ -4,5 +4,7 @@
 
 /* Call once, and not from inside malloc: registering with libc may allocate, under libc's own locks. */
 void process_start(void);
+/* As pthread_atfork, but for good: `exit` drops a library's handlers, yet later destructors may fork. */
+void process_add_fork_handlers(void (*prepare)(void), void (*parent)(void), void (*child)(void));
 
 #endif

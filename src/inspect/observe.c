@@ -1,6 +1,7 @@
 #include "inspect/observe.h"
 
 #include "alloc/alloc.h"
+#include "alloc/process.h"
 #include "inspect/leaks.h"
 #include "inspect/profile.h"
 #include "inspect/records.h"
@@ -11,7 +12,6 @@
 #include "inspect/unwinder.h"
 
 #include <errno.h>
-#include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -292,7 +292,7 @@ COLD void observe_start(void)
         options.observed = UINTPTR_MAX;
     if (options.leaks)
         roots_start();
-    pthread_atfork(observe_before_fork, observe_after_fork, observe_after_fork_in_child);
+    process_add_fork_handlers(observe_before_fork, observe_after_fork, observe_after_fork_in_child);
     on_exit(observe_exit, NULL);
     /* If we did not come first after all, there may be threads by the first allocation. */
     observing.busy = true;

@@ -5,6 +5,7 @@
 
 struct handlers library_handlers;
 bool library_came_first;
+void (*library_ending)(void);
 
 static void prepare(void)
 {
@@ -30,4 +31,10 @@ __attribute__((constructor)) static void start(void)
     if (pthread_key_create(&key, NULL) || pthread_atfork(prepare, parent, child))
         abort();
     library_came_first = key == 0;
+}
+
+__attribute__((destructor)) static void end(void)
+{
+    if (library_ending)
+        library_ending();
 }

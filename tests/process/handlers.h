@@ -12,5 +12,7 @@ struct handlers {
 extern struct handlers library_handlers;
 /* The constructor ran before any other had made a thread key, so before mymalloc's. */
 extern bool library_came_first;
+/* What its destructor does, after mymalloc's has run; it may be NULL. */
+extern void (*library_ending)(void);
 
 #endif

@@ -9,6 +9,7 @@
 #include <dlfcn.h>
 #include <semaphore.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 enum { FROM_LIBRARY, FROM_MAIN, FORKS = 3 };
 
@@ -167,4 +168,39 @@ static void pooling(size_t origin)
 TEST(handlers_may_end_and_restart_a_pool_of_threads)
 {
     assert_succeeds_from_both(pooling);
+}
+
+/* The size is too large for a cache, so the thread is nearly always inside its arena. */
+static void *keep_an_arena_busy(void *unused)
+{
+    for (;;)
+        free(opaque(malloc(100 * KIB)));
+    return unused;
+}
+
+static void allocate_in_good_time(void)
+{
+    alarm(20);
+    free(opaque(malloc(100 * KIB)));
+    require(served_check() == 0);
+}
+
+static void fork_repeatedly(void)
+{
+    for (int round = 0; round < 20; round++) {
+        usleep(1000);
+        run_forked(allocate_in_good_time);
+    }
+}
+
+static void exiting(size_t status)
+{
+    library_ending = fork_repeatedly;
+    start_thread(keep_an_arena_busy, NULL);
+    exit((int)status);
+}
+
+TEST(a_library_may_fork_in_its_destructor_while_threads_allocate)
+{
+    assert_child_succeeds(exiting, 0);
 }
