@@ -15,6 +15,10 @@
 #define CACHE_SMALL_BYTES (64 * KIB)
 #define CACHE_MEDIUM_LIMIT 64
 #define CACHE_GROWTH_MAX (1 * MIB)
+/* A thread that sleeps keeps its cache. So where there are many, each may grow only by its share of these bytes, or by
+ * this minimum. */
+#define CACHE_GROWTH_SHARED (32 * MIB)
+#define CACHE_GROWTH_MIN (128 * KIB)
 /* Larger blocks than this are cached only while the program touches little of them, as with I/O buffers. They then
  * cost few pages, while cutting them anew would keep touching others. The cache may then grow this many times more. */
 #define CACHE_DENSE_MAX (16 * KIB)
@@ -32,6 +36,7 @@
 #define CACHE_BLOCK_WEIGHT (1 * KIB)
 
 const struct cache cache_none;
+_Atomic size_t cache_count;
 
 void cache_init(struct cache *cache)
 {
@@ -41,10 +46,16 @@ void cache_init(struct cache *cache)
         cache->small[index].room = cache->small[index].limit = CACHE_SMALL_LIMIT;
 }
 
+static size_t cache_growth_allowed(void)
+{
+    size_t share = max_size(CACHE_GROWTH_SHARED / max_size(load_relaxed(&cache_count), 1), CACHE_GROWTH_MIN);
+    return min_size(share, CACHE_GROWTH_MAX * (thp_memory_is_sparse() ? CACHE_SPARSE_FACTOR : 1));
+}
+
 /* Raises the limit of an empty list by `blocks` of `size` bytes. */
 static void cache_grow(struct cache *cache, struct cache_list *list, size_t blocks, size_t size)
 {
-    if (cache->growth + blocks * size <= CACHE_GROWTH_MAX * (thp_memory_is_sparse() ? CACHE_SPARSE_FACTOR : 1)) {
+    if (cache->growth + blocks * size <= cache_growth_allowed()) {
         cache->growth += blocks * size;
         list->limit += blocks;
     } else if (++cache->refusals == CACHE_REFUSALS) {

@@ -32,6 +32,8 @@ struct cache {
 
 /* Stands in where a thread has no cache: empty and without room, so that every call takes the slow path. */
 extern HIDDEN const struct cache cache_none;
+/* Caches in the registry of threads, which keeps this count. */
+extern HIDDEN _Atomic size_t cache_count;
 
 /* None of these takes cache_none, and the caller holds no lock. */
 void cache_init(struct cache *cache);

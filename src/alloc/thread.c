@@ -54,6 +54,7 @@ static void thread_end(void *value)
     if (!lock_take(&threads.lock))
         return;
     *thread_slot() = ((struct thread *)cache)->next;
+    add_relaxed(&cache_count, SIZE_MAX);
     lock_release(&threads.lock);
     release_block((struct link *)cache);
 }
@@ -78,6 +79,7 @@ static struct thread *thread_register(void)
     cache_init(&thread->cache);
     thread->next = NULL;
     thread->tls = &thread_cache;
+    add_relaxed(&cache_count, 1);
     return *slot = thread;
 }
 
@@ -114,6 +116,7 @@ void thread_thaw(bool in_child)
     if (in_child && lock_is_frozen(&threads.lock)) {
         for (size_t index = 0; index < COUNT_OF(threads.buckets); index++)
             threads.buckets[index] = NULL;
+        store_relaxed(&cache_count, thread_cache != &cache_none);
         if (thread_cache != &cache_none) {
             struct thread *thread = (struct thread *)thread_cache;
             thread->next = NULL;

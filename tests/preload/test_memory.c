@@ -1,10 +1,12 @@
 /* Each test runs in a child, so that it starts from a small heap. */
 #include "base/base.h"
 #include "support.h"
+#include "tasks.h"
 
 #include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 enum { BLOCKS = 200000 };
 
@@ -127,4 +129,39 @@ TEST(buffers_that_go_untouched_get_few_huge_pages)
 {
     assert_child_succeeds(sparse_buffers_after_a_dense_heap, 256 * KIB);
     assert_child_succeeds(sparse_buffers_after_a_dense_heap, 8 * MIB);
+}
+
+static pthread_barrier_t all_idle;
+
+static void *work_then_idle(void *number)
+{
+    uint64_t seed = (uintptr_t)number + 1;
+    char *batch[100];
+    for (int round = 0; round < 10; round++) {
+        for (size_t i = 0; i < COUNT_OF(batch); i++) {
+            size_t size = 1 + random_next(&seed) % 16000;
+            batch[i] = memset(malloc(size), 1, size);
+        }
+        for (size_t i = 0; i < COUNT_OF(batch); i++)
+            free(batch[i]);
+    }
+    pthread_barrier_wait(&all_idle);
+    pause();
+    return NULL;
+}
+
+/* One at a time, so that the peak is what they keep. */
+static void idle_pool(size_t threads)
+{
+    pthread_barrier_init(&all_idle, NULL, 2);
+    for (size_t number = 0; number < threads; number++) {
+        start_thread_with_stack(work_then_idle, (void *)number, 256 * KIB);
+        pthread_barrier_wait(&all_idle);
+    }
+    require_below(status_bytes("RssAnon"), threads * 512 * KIB);
+}
+
+TEST(many_idle_threads_keep_little_each)
+{
+    assert_child_succeeds(idle_pool, 400);
 }
