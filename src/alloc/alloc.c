@@ -7,6 +7,9 @@
 #include <errno.h>
 #include <string.h>
 
+/* Beyond these bytes calloc always maps, as glibc's does: clearing a used block would touch all of a sparse table. */
+#define ALLOC_CLEAR_MAX (32 * MIB)
+
 INLINE void *alloc_from_arena(struct arena *arena, size_t size, size_t alignment, struct range *zeros)
 {
     struct block *block = arena_alloc(arena, heap_size_for(&arena->heap, size), alignment, zeros);
@@ -38,7 +41,8 @@ INLINE void *alloc_uncached(size_t size, size_t alignment, struct range *zeros)
 {
     void *pointer = NULL;
     if (likely(size <= ALLOC_MAX && alignment <= ALLOC_MAX)) {
-        struct arena *arena = huge_suits(max_size(size, alignment)) ? NULL : arenas_enter();
+        bool is_huge = huge_suits(max_size(size, alignment)) || (zeros && size > ALLOC_CLEAR_MAX);
+        struct arena *arena = is_huge ? NULL : arenas_enter();
         pointer = arena ? alloc_from_arena(arena, size, alignment, zeros) : alloc_huge(size, alignment, zeros);
         if (unlikely(!pointer))
             pointer = alloc_last_resort(size, alignment, zeros);

@@ -74,6 +74,19 @@ TEST(calloc_does_not_touch_fresh_memory)
     assert_child_succeeds(sparse_table_twice, 40 * MIB);
 }
 
+static void sparse_table_again_and_again(size_t size)
+{
+    size_t before = status_bytes("RssAnon");
+    for (int round = 0; round < 10; round++)
+        sparse_table(size);
+    require_below(status_bytes("RssAnon"), before + size / 16);
+}
+
+TEST(a_large_sparse_table_stays_sparse_when_it_recurs)
+{
+    assert_child_succeeds(sparse_table_again_and_again, 48 * MIB);
+}
+
 static void grow(size_t final_size)
 {
     char *block = NULL;
