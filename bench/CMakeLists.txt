@@ -4,6 +4,7 @@ find_package(Threads REQUIRED)
 # Without -fno-builtin the compiler removes a malloc and free whose block nobody reads.
 add_compile_options(-O2 -Wall -Wextra -fno-builtin)
 add_compile_definitions(_GNU_SOURCE=)
+set(CMAKE_INTERPROCEDURAL_OPTIMIZATION OFF)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
 set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
 
@@ -26,11 +27,10 @@ target_compile_options(bench_probe PRIVATE -fplt)
 target_link_options(bench_probe PRIVATE -Wl,-z,now)
 target_link_libraries(bench_probe PRIVATE ${CMAKE_DL_LIBS})
 
-# The sampler enters other people's programs, so it exports none of the harness's names.
-add_library(bench_sampler MODULE tools/sampler.c harness/harness.c harness/measure.c)
-target_include_directories(bench_sampler PRIVATE harness)
-target_link_libraries(bench_sampler PRIVATE Threads::Threads rt)
-set_target_properties(bench_sampler PROPERTIES C_VISIBILITY_PRESET hidden)
+add_library(bench_sampler MODULE tools/sampler.c)
+target_link_libraries(bench_sampler PRIVATE bench_harness)
+# The sampler enters other people's programs, so it must export none of the harness's names.
+set_target_properties(bench_harness PROPERTIES POSITION_INDEPENDENT_CODE ON C_VISIBILITY_PRESET hidden)
 
 add_library(bench_best_list MODULE lists/list.c)
 add_library(bench_first_list MODULE lists/list.c)
@@ -43,6 +43,6 @@ target_link_libraries(bench_collector PRIVATE bench_harness mymalloc)
 
 add_custom_target(bench)
 foreach(name micro memory subject launch probe empty sampler best_list first_list collector)
-  set_target_properties(bench_${name} PROPERTIES OUTPUT_NAME ${name} INTERPROCEDURAL_OPTIMIZATION OFF)
+  set_target_properties(bench_${name} PROPERTIES OUTPUT_NAME ${name})
   add_dependencies(bench bench_${name})
 endforeach()

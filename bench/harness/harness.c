@@ -17,6 +17,7 @@ void fail(const char *format, ...)
     va_list values;
     va_start(values, format);
     (void)fprintf(stderr, "%s: ", program_invocation_short_name);
+    // NOLINTNEXTLINE(clang-analyzer-valist.Uninitialized): clang-tidy 14 knows va_start only in its first file
     (void)vfprintf(stderr, format, values);
     (void)fputc('\n', stderr);
     va_end(values);
