@@ -9,10 +9,7 @@ This package has the libraries and their header, the mymalloc command with
 its heap profiler and leak report, and mymalloc-compare, which measures a
 program on several allocators.")
 set(CPACK_STRIP_FILES ON)
-set(CPACK_PRE_BUILD_SCRIPTS ${CMAKE_CURRENT_LIST_DIR}/compress-manuals.cmake)
-# Whatever the builder's umask is.
-set(CPACK_INSTALL_DEFAULT_DIRECTORY_PERMISSIONS
-  OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
+set(CPACK_PRE_BUILD_SCRIPTS ${CMAKE_CURRENT_LIST_DIR}/deb-staging.cmake)
 
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION devel)
@@ -21,8 +18,9 @@ set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS
   "libunwind8, binutils, python3 (>= 3.10), python3-matplotlib, python3-psutil, python3-rich, python3-scipy, libjemalloc2")
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS google-perftools)
-# This also has the package run ldconfig.
-set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
-set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS_POLICY ">=")
+# With a shlibs file the package also runs ldconfig. cpack could write one, but would warn of each of the
+# comparison's modules, which need no soname.
+file(WRITE ${generated}/shlibs "libmymalloc ${PROJECT_VERSION_MAJOR} mymalloc (>= ${PROJECT_VERSION})\n")
+set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA ${generated}/shlibs)
 set(CPACK_DEBIAN_PACKAGE_CONTROL_STRICT_PERMISSION ON)
 include(CPack)

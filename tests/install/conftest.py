@@ -55,7 +55,9 @@ def site(root, tmp_path_factory):
     site.paste(f"""git init --quiet --initial-branch=main --separate-git-dir={site.repository}
                    git add --all && git -c user.name=test -c user.email= commit --quiet --message=source""", cwd=source)
     for heading in ("To a prefix", "As a Debian package"):
-        site.paste(*site.examples("install.md", heading, "sh"), cwd=source)
+        (script,) = site.examples("install.md", heading, "sh")
+        # A strict umask must not make a package that only root can read.
+        assert "warning" not in site.paste("umask 077\n" + script, cwd=source).stderr.lower()
     (package,) = source.glob("build/*.deb")
     site.package = Path(shutil.move(package, site.home))
     shutil.rmtree(source)
