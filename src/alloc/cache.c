@@ -19,6 +19,9 @@
  * this minimum. */
 #define CACHE_GROWTH_SHARED (32 * MIB)
 #define CACHE_GROWTH_MIN (128 * KIB)
+/* A thread is busy, and not held to its share, if it is refused growth this many times in these milliseconds. */
+#define CACHE_BUSY_REFUSALS 8192
+#define CACHE_BUSY_TIME 100
 /* Larger blocks than this are cached only while the program touches little of them, as with I/O buffers. They then
  * cost few pages, while cutting them anew would keep touching others. The cache may then grow this many times more. */
 #define CACHE_DENSE_MAX (16 * KIB)
@@ -46,20 +49,25 @@ void cache_init(struct cache *cache)
         cache->small[index].room = cache->small[index].limit = CACHE_SMALL_LIMIT;
 }
 
-static size_t cache_growth_allowed(void)
+static size_t cache_growth_allowed(const struct cache *cache)
 {
     size_t share = max_size(CACHE_GROWTH_SHARED / max_size(load_relaxed(&cache_count), 1), CACHE_GROWTH_MIN);
-    return min_size(share, CACHE_GROWTH_MAX * (thp_memory_is_sparse() ? CACHE_SPARSE_FACTOR : 1));
+    return min_size(cache->is_busy ? SIZE_MAX : share,
+                    CACHE_GROWTH_MAX * (thp_memory_is_sparse() ? CACHE_SPARSE_FACTOR : 1));
 }
 
 /* Raises the limit of an empty list by `blocks` of `size` bytes. */
 static void cache_grow(struct cache *cache, struct cache_list *list, size_t blocks, size_t size)
 {
-    if (cache->growth + blocks * size <= cache_growth_allowed()) {
+    if (cache->growth + blocks * size <= cache_growth_allowed(cache)) {
         cache->growth += blocks * size;
         list->limit += blocks;
-    } else if (++cache->refusals == CACHE_REFUSALS) {
-        cache_drain(cache);
+    } else if (++cache->refusals % CACHE_BUSY_REFUSALS == 0) {
+        uint64_t now = os_now_ms();
+        cache->is_busy = now - cache->refused_at < CACHE_BUSY_TIME;
+        cache->refused_at = now;
+        if (cache->refusals == CACHE_REFUSALS)
+            cache_drain(cache);
     }
 }
 

@@ -25,8 +25,10 @@ struct cache {
     struct cache_list medium[MEDIUM_BANDS];
     struct link *outbox;
     size_t outbox_weight;
-    size_t growth;   /* bytes by which the limits have been raised */
-    size_t refusals; /* times that a limit could not be raised */
+    size_t growth;       /* bytes by which the limits have been raised */
+    size_t refusals;     /* times that a limit could not be raised */
+    uint64_t refused_at; /* when the last round of those ended, in milliseconds */
+    bool is_busy;
     uint8_t small_misses[SMALL_CLASSES];
 };
 
