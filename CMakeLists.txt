@@ -38,9 +38,10 @@ add_library(mymalloc SHARED $<TARGET_OBJECTS:mymalloc_objects>)
 set_target_properties(mymalloc PROPERTIES
   VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR} LINK_DEPENDS ${PROJECT_SOURCE_DIR}/preload/exports.map)
 # initfirst: see preload/start.c. nodelete: blocks and thread destructors outlive a dlclose.
+# noseparate-code: two mappings fewer, which is 1% of starting a tiny program.
 target_link_options(mymalloc PRIVATE
   "LINKER:--version-script=${PROJECT_SOURCE_DIR}/preload/exports.map"
-  "LINKER:-z,initfirst,-z,nodelete,-z,now,-z,relro,-z,defs")
+  "LINKER:-z,initfirst,-z,nodelete,-z,noseparate-code,-z,now,-z,relro,-z,defs")
 
 add_executable(mymalloc_command src/command/main.c src/command/library.c src/command/program.c
   src/base/kernel.c src/base/options.c src/base/os.c src/base/parse.c src/base/print.c)

@@ -29,6 +29,17 @@ bool thp_memory_is_sparse(void)
     return load_relaxed(&thp_sparse_votes) > THP_VOTES / 2;
 }
 
+/* Gives the credit that the probe earns. A program that touches only some of its blocks earns none. */
+static size_t thp_judge_probe(size_t probe, size_t touched)
+{
+    size_t votes = load_relaxed(&thp_sparse_votes);
+    votes = touched < probe / 2 ? min_size(votes + 2, THP_VOTES) : excess_of(votes, 1);
+    store_relaxed(&thp_sparse_votes, votes);
+    if (votes || touched < probe / 4 * 3)
+        return 0;
+    return max_size(min_size(probe * THP_CREDIT_FACTOR, THP_CREDIT_MAX), 2 * probe);
+}
+
 static bool thp_on_credit(size_t size)
 {
     size_t credit = load_relaxed(&thp_credit);
@@ -36,13 +47,8 @@ static bool thp_on_credit(size_t size)
         size_t faults = os_page_faults();
         size_t touched = excess_of(faults, load_relaxed(&thp_faults_before_probe)) * os_page_size;
         size_t probe = load_relaxed(&thp_probe);
-        if (probe) {
-            size_t earned = max_size(min_size(probe * THP_CREDIT_FACTOR, THP_CREDIT_MAX), 2 * probe);
-            credit = touched >= probe / 4 * 3 ? earned : 0;
-            size_t votes = load_relaxed(&thp_sparse_votes);
-            store_relaxed(&thp_sparse_votes,
-                          touched < probe / 2 ? min_size(votes + 1, THP_VOTES) : excess_of(votes, 1));
-        }
+        if (probe)
+            credit = thp_judge_probe(probe, touched);
         store_relaxed(&thp_faults_before_probe, faults);
         store_relaxed(&thp_probe, credit < size ? size : 0);
     }

@@ -178,3 +178,17 @@ TEST(many_idle_threads_keep_little_each)
 {
     assert_child_succeeds(idle_pool, 400);
 }
+
+static void some_buffers_touched(size_t one_in)
+{
+    enum { BUFFERS = 64 };
+    for (size_t i = 0; i < BUFFERS; i++)
+        memset(opaque(malloc(8 * MIB)), 1, i % one_in ? 1 : 8 * MIB);
+    require(status_bytes("RssAnon") < BUFFERS / one_in * 8 * MIB + 24 * MIB);
+}
+
+TEST(a_few_touched_buffers_earn_the_others_no_huge_pages)
+{
+    assert_child_succeeds(some_buffers_touched, 8);
+    assert_child_succeeds(some_buffers_touched, 2);
+}
