@@ -7,7 +7,7 @@
 
 /* Dense memory without huge pages is faulted in ahead, which is cheaper than page by page: by this share of what
  * is held, if that is worth a system call, and at most these bytes. */
-#define PAGES_AHEAD_DIVISOR 32
+#define PAGES_AHEAD_DIVISOR 128
 #define PAGES_AHEAD_MIN (32 * KIB)
 #define PAGES_AHEAD_MAX (256 * KIB)
 
