@@ -76,7 +76,7 @@ void *cache_refill(struct cache *cache, size_t size)
     struct cache_list *list = &cache->small[slab_class(size)];
     uint8_t *misses = &cache->small_misses[slab_class(size)];
     size = round_up(size, BLOCK_ALIGN);
-    /* After those, a class takes a page at a time until it has shown itself to be busy. */
+    /* A class starts in the heap, and then takes a page at a time until it has shown itself to be busy. */
     size_t fresh_bytes = GRANULE;
     if (*misses < UINT8_MAX) {
         size_t first_blocks = CACHE_FIRST_BYTES / size;

@@ -7,13 +7,12 @@
 /* A size that was freed once is likely to recur, and is then better kept in the heap than faulted in every time.
  * Beyond these bytes the dirty budget would not keep it anyway. */
 #define HUGE_THRESHOLD_MAX (64 * MIB)
-/* From these bytes on, a block is resized by whole regions: the kernel then aligns it, and keeps its huge pages whole.
- */
+/* From these bytes on, a block is resized by whole regions, so that the kernel keeps its huge pages whole. */
 #define HUGE_ROUND_MIN (24 * MIB)
 /* Past this many, blocks go to the heap: a process may have only about 65,000 mappings. */
 #define HUGE_COUNT_MAX 8192
 
-static _Atomic size_t huge_largest_freed, huge_count, huge_bytes, huge_peak_count, huge_peak_bytes, huge_returned;
+static _Atomic size_t huge_threshold, huge_count, huge_bytes, huge_peak_count, huge_peak_bytes, huge_returned;
 
 struct huge_totals huge_totals(void)
 {
@@ -23,7 +22,7 @@ struct huge_totals huge_totals(void)
 
 bool huge_suits(size_t size)
 {
-    return size >= HUGE_MIN && size > load_relaxed(&huge_largest_freed) && load_relaxed(&huge_count) < HUGE_COUNT_MAX;
+    return size >= HUGE_MIN && size > load_relaxed(&huge_threshold) && load_relaxed(&huge_count) < HUGE_COUNT_MAX;
 }
 
 /* At least a granule, so that no two huge blocks start in the same one. */
@@ -71,7 +70,7 @@ void huge_free(void *block)
     huge_register(block, 0);
     os_unmap(block, size);
     if (size <= HUGE_THRESHOLD_MAX)
-        raise_relaxed(&huge_largest_freed, min_size(2 * size, HUGE_THRESHOLD_MAX));
+        raise_relaxed(&huge_threshold, min_size(2 * size, HUGE_THRESHOLD_MAX));
     add_relaxed(&huge_count, SIZE_MAX);
     huge_account(size, 0);
 }
