@@ -45,7 +45,7 @@ class Run:
         return text if self._task.users_own else placeholders.expand(text, self._port)
 
     def _start(self, command: list[str], stdin: str) -> ProcessTree:
-        environment = dict(os.environ) if self._task.users_own else _suite_environment(self._folder)
+        environment = _users_environment() if self._task.users_own else _suite_environment(self._folder)
         return ProcessTree(command, environment, None if self._task.users_own else self._folder,
                            stdin, self._folder / "stdout", self._folder / "stderr")
 
@@ -140,6 +140,12 @@ class Run:
         with (self._folder / "stderr").open("rb") as errors:
             errors.seek(max(0, errors.seek(0, os.SEEK_END) - STDERR_TAIL_BYTES))
             return errors.read().decode(errors="replace").strip()
+
+
+def _users_environment() -> dict[str, str]:
+    """Not os.environ, where Python has replaced the C locale with C.UTF-8."""
+    entries = os.fsdecode(Path("/proc/self/environ").read_bytes()).split("\0")
+    return dict(entry.split("=", 1) for entry in entries if "=" in entry)
 
 
 def _suite_environment(home: Path) -> dict[str, str]:

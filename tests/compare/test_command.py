@@ -39,6 +39,14 @@ def test_arguments_and_input_reach_every_run_untouched(compare):
     assert digests == {hashlib.sha256(expected).hexdigest()}
 
 
+def test_a_command_gets_the_users_environment_and_locale(compare):
+    mine = {"PATH": os.environ["PATH"], "ROOT": "a=b", "BUILD": "release", "python": "two\nlines", "scripts": "\udcff"}
+    compare(*QUICK, "--", "cp", "--no-preserve=mode", "/proc/self/environ", "seen", env=mine)
+    seen = dict(entry.split("=", 1) for entry in os.fsdecode((compare.folder / "seen").read_bytes()).split("\0")[:-1])
+    assert mine.items() <= seen.items()
+    assert set(seen) - set(mine) <= {"LD_PRELOAD", "COMPARE_PROBE_LOG", "PWD", "SHLVL", "_"}
+
+
 def test_a_command_runs_one_copy_at_a_time(compare):
     compare(*QUICK, "--", "sh", "-c", "mkdir lock && sleep 0.1 && rmdir lock")
     assert {sample["exit_status"] for sample in compare.results()["samples"]} == {0}
