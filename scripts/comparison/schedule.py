@@ -10,6 +10,7 @@ from typing import Callable
 import psutil  # type: ignore[import]
 
 from . import judge
+from .allocators import c_library
 from .results import BASELINE, Allocator, Results, Sample
 from .run import MIB, Run
 from .suites import Task
@@ -58,7 +59,7 @@ class Scheduler:
     def _warm_up(self, task: Task) -> None:
         """An unmeasured first run fills the file cache, and shows whether the command links an allocator."""
         first = self._run_on_glibc(task)
-        if first.outcome == "not-served" and first.served_by:
+        if first.outcome == "not-served" and first.served_by not in ("", os.path.realpath(c_library())):
             task.links_allocator = True
             linked, first = first.served_by, self._run_on_glibc(task)
             if first.outcome == "exited":

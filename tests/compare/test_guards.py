@@ -77,6 +77,12 @@ def test_glibc_really_serves_a_program_that_links_another_allocator(compare, mad
     assert "normally gets its malloc from" in done.stdout
 
 
+def test_a_wrapper_that_drops_the_preload_is_not_said_to_link_an_allocator(compare):
+    # Only the first run escapes, as when the program is so brief that it is seen only now and then.
+    done = compare(*ON_JEMALLOC, "--", "sh", "-c", "[ -e ran ] || { touch ran; exec env -i sleep 0.6; }", status=1)
+    assert "sleep ran without the preload" in done.stdout and "normally gets its malloc" not in done.stdout
+
+
 def test_children_that_escape_the_allocator_are_reported(compare, made):
     done = compare("--allocators", "jemalloc", "--runs", "1", "--no-control", "--",
                    "sh", "-c", '"$0"; env -i sleep 0.6; true', made / "compare_own_malloc")
