@@ -51,7 +51,21 @@ def judge(results: Results, workload: Workload) -> Judgement:
         judgement.notes.append(f"It exits with status {status} on glibc too: check that it did the work you meant.")
     unproven = {why for own in judgement.samples.values() for sample in own for why in sample.unproven}
     judgement.notes += [f"Part of it did not run on the allocator under test: {why}." for why in sorted(unproven)]
+    judgement.notes += _warnings(judgement.samples, reference)
     return judgement
+
+
+def _warnings(samples: dict[str, list[Sample]], reference: list[Sample]) -> list[str]:
+    """An allocator only warns of a mistyped setting, and its figures would pass for those of the setting."""
+    if len({sample.stderr_tail for sample in reference}) != 1:
+        return []
+    usual = set(reference[0].stderr_tail.splitlines())
+    notes = []
+    for name, own in samples.items():
+        lines = [line for sample in own for line in sample.stderr_tail.splitlines() if line and line not in usual]
+        if lines and lines.count(lines[-1]) >= len(own):
+            notes.append(f"On {name}, and not on glibc, standard error had: {lines[-1]}")
+    return notes
 
 
 def _failure(sample: Sample, status: int | None, output: str | None) -> Failure | None:

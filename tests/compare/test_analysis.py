@@ -97,6 +97,14 @@ def test_a_command_that_sometimes_fails_on_glibc_is_not_compared():
     assert "exit status varies" in said(results) and Analysis(results).mean("a", "cpu") is None
 
 
+def test_standard_error_that_varies_by_itself_brings_no_note():
+    for tails in (["1 s", "2 s", "3 s", "3 s"], ["", "", "", "once"]):
+        results = record({"w": {"glibc": [1, 1], "a": [1, 1]}})
+        for sample, tail in zip(results.samples, tails):
+            sample.stderr_tail = tail
+        assert "standard error" not in said(results)
+
+
 def test_a_derived_figure_divides_one_workload_by_another():
     analysis = Analysis(record({"one": {"glibc": [4, 8]}, "two": {"glibc": [2, 4]}}))
     assert analysis.derived(Derived("", "", "cpu", "one", "two"), "glibc").value == pytest.approx(2)

@@ -53,6 +53,13 @@ def test_output_that_changes_by_itself_is_not_blamed_on_an_allocator(compare):
     assert "output varies on glibc too" in done.stdout and "jemalloc against glibc" in done.stdout
 
 
+def test_a_setting_that_the_allocator_ignores_is_reported(compare):
+    done = compare("--allocators", "mymalloc,typo=mymalloc+MYMALLOC_THP=nevr", "--runs", "2", "--",
+                   "perl", "-e", "warn qq(as usual\\n)")
+    assert "On typo, and not on glibc, standard error had: mymalloc: ignoring MYMALLOC_THP=nevr" in done.stdout
+    assert done.stdout.count("standard error") == 1
+
+
 def test_a_static_binary_is_named_as_the_cause(compare, made):
     assert "statically linked" in compare(*ON_JEMALLOC, "--", made / "compare_static", status=1).stdout
     assert not compare.samples("jemalloc")
