@@ -41,7 +41,11 @@ class Choice:
 
 def parse(text: str) -> list[Choice]:
     """The baseline comes first, whether it is named or not."""
-    choices = [_parse_entry(entry.replace("\\,", ",").strip()) for entry in re.split(r"(?<!\\),", text)]
+    choices: list[Choice] = []
+    for entry in re.split(r"(?<!\\),", text):
+        if choices and choices[-1].environment and re.fullmatch(r"\w+:[^=]*", entry):  # as in MALLOC_CONF=a:1,b:2
+            raise CompareError(f"unknown allocator '{entry}': write a comma in a value as \\, and quote the list")
+        choices.append(_parse_entry(entry.replace("\\,", ",").strip()))
     names = [choice.name for choice in choices]
     for name in names:
         if names.count(name) > 1:

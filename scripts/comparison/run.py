@@ -1,5 +1,6 @@
 """One run of one workload on one allocator, from its start to its sample."""
 
+import errno
 import hashlib
 import json
 import os
@@ -103,6 +104,9 @@ class Run:
         except (OSError, ValueError) as error:
             raise CompareError(f"the launcher of {self._command[0]} ended without a report; a command must not "
                                f"kill its own process group. {self._stderr_tail()}") from error
+        if usage["errno"] == errno.ENOENT and self._task.users_own and shutil.which(self._command[0]):
+            raise CompareError(f"cannot run {self._command[0]}: the interpreter or loader that it names is missing, "
+                               "or its #! line ends in a carriage return")
         if usage["errno"]:
             raise CompareError(f"cannot run {self._command[0]}: {os.strerror(usage['errno'])}")
         return usage

@@ -115,6 +115,7 @@ def test_earlier_results_are_replaced_only_when_asked(compare):
     (["--out", "/etc/passwd/x", "--", "true"], "cannot create the folder"),
     (["--allocators", "hoard"], "unknown allocator 'hoard'"),
     (["--allocators", ""], "unknown allocator ''"),
+    (["--allocators", "jemalloc+MALLOC_CONF=tcache:false,narenas:1"], "write a comma in a value as \\,"),
     (["--allocators", "a=absent.so"], "absent.so"),
     (["--allocators", "jemalloc,jemalloc"], "'jemalloc' twice"),
     (["--allocators", "glibc=jemalloc"], "kept for plain glibc"),
@@ -128,6 +129,12 @@ def test_bad_input_names_its_cause_and_leaves_nothing(arguments, cause, tmp_path
         status = stop.code
     assert status == 2 and cause in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+def test_a_script_whose_interpreter_is_missing_is_not_said_to_be_missing_itself(compare):
+    (compare.folder / "script").write_bytes(b"#!/bin/sh\r\ntrue\r\n")
+    (compare.folder / "script").chmod(0o755)
+    assert "interpreter" in compare(*QUICK, "--", "./script", status=2).stderr
 
 
 def test_an_allocator_may_carry_variables(tmp_path):
