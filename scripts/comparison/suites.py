@@ -1,9 +1,11 @@
 """Reads the declarations in bench/suites/, and describes a user's command in the same terms."""
 
 import configparser
+import re
 import shlex
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Callable, TypeVar
 
 from . import layout
 from .errors import CompareError
@@ -13,9 +15,12 @@ SUITE_KEYS = {"title", "runs", "time-figure", "install-peers", "means", "allocat
 DERIVED_KEYS = {"summary", "quotient"}
 WORKLOAD_KEYS = {"summary", "command", "packages", "environment", "stdin", "client", "method", "output", "in-mean",
                  "links-allocator", "max-runs", "peak-mib", "sample-heap"}
+DERIVED = "derived "  # starts the name of such an entry
 DEFAULT_PEAK_MIB = 700
 SUITE_TIMEOUT = 600.0
 COMMAND_RUNS = 10
+
+Value = TypeVar("Value")
 
 
 @dataclass
@@ -61,54 +66,96 @@ def for_command(command: list[str], duet: bool) -> Suite:
 def load(path: Path) -> Suite:
     parser = configparser.ConfigParser(interpolation=None)
     try:
-        parser.read_string(path.read_text(encoding="utf-8"), str(path))
-        head = _checked(parser["suite"], SUITE_KEYS)
-        suite = Suite(path.stem, head["title"], [], int(head["runs"]), head.get("time-figure", "cpu"), SUITE_TIMEOUT,
-                      install_peers=head.getboolean("install-peers", False), allocators=head.get("allocators"),
-                      second_figure=head.get("second-figure"), pairs=list(map(_pair, head.get("pairs", "").split())))
-        for name in parser.sections():
-            if name.startswith("derived "):
-                section = _checked(parser[name], DERIVED_KEYS)
-                figure, numerator, denominator = section["quotient"].split()
-                suite.derived.append(Derived(name.split()[1], section["summary"], figure, numerator, denominator))
-            elif name != "suite":
-                suite.tasks.append(_task(_checked(parser[name], WORKLOAD_KEYS), head.getboolean("means", True)))
-        return suite
-    except KeyError as error:
-        raise CompareError(f"{path}: an entry lacks {error}") from error
+        parser.read_string(path.read_text(encoding="utf-8-sig"), str(path))
+        return _suite(path.stem, parser)
+    except UnicodeDecodeError as error:
+        raise CompareError(f"{path} must be saved as UTF-8: {error}") from error
     except (OSError, ValueError, configparser.Error) as error:
         raise CompareError(f"{path}: {error}") from error
 
 
-def _checked(section: configparser.SectionProxy, keys: set[str]) -> configparser.SectionProxy:
-    if unknown := sorted(set(section) - keys):
-        raise ValueError(f"[{section.name}] has the unknown key '{unknown[0]}'; it takes {', '.join(sorted(keys))}")
-    return section
-
-
-def _pair(text: str) -> Pair:
-    if len(names := text.split("/")) != 2 or not all(names):
-        raise ValueError(f"[suite] pairs takes words of the form ALLOCATOR/ALLOCATOR, not '{text}'")
-    return Pair(*names)
+def _suite(name: str, parser: configparser.ConfigParser) -> Suite:
+    if "suite" not in parser:
+        raise ValueError("it has no [suite] entry")
+    head = parser["suite"]
+    _check_keys(head, ("title", "runs"), SUITE_KEYS)
+    entries = [parser[title] for title in parser.sections() if title != "suite"]
+    tasks = [_task(entry, head.getboolean("means", True)) for entry in entries if not entry.name.startswith(DERIVED)]
+    if not tasks:
+        raise ValueError("it has no workload")
+    derived = [_derived(entry, tasks) for entry in entries if entry.name.startswith(DERIVED)]
+    return Suite(name, head["title"], tasks, _read(head, "runs", _count), head.get("time-figure", "cpu"), SUITE_TIMEOUT,
+                 derived, install_peers=head.getboolean("install-peers", False), allocators=head.get("allocators"),
+                 second_figure=head.get("second-figure"), pairs=_read(head, "pairs", _pairs))
 
 
 def _task(section: configparser.SectionProxy, means: bool) -> Task:
+    _check_keys(section, ("summary", "command"), WORKLOAD_KEYS)
     for key, allowed in (("method", ("duet", "turns")), ("output", ("same", "varies"))):
         if section.get(key, allowed[0]) not in allowed:
             raise ValueError(f"[{section.name}] {key} must be {' or '.join(allowed)}")
+    if not section["command"]:
+        raise ValueError(f"[{section.name}] command is empty")
+    if "{port}" in section["command"] + section.get("environment", "") and not section.get("client"):
+        raise ValueError(f"[{section.name}] uses {{port}}, which needs a client")
     method: Method = "turns" if section.get("method") == "turns" else "duet"
     return Task(
-        Workload(section.name, section["summary"], shlex.split(section["command"]), method,
+        Workload(section.name, section["summary"], _read(section, "command", shlex.split), method,
                  section.getboolean("in-mean", means), section.get("output") == "varies"),
         packages=section.get("packages", "").split(),
-        environment=dict(setting.split("=", 1) for setting in shlex.split(section.get("environment", ""))),
+        environment=_read(section, "environment", _settings),
         stdin=section.get("stdin"),
-        client=shlex.split(section.get("client", "")),
+        client=_read(section, "client", shlex.split),
         links_allocator=section.getboolean("links-allocator", False),
-        max_runs=section.getint("max-runs"),
-        peak_mib=section.getint("peak-mib", DEFAULT_PEAK_MIB),
+        max_runs=_read(section, "max-runs", int) if "max-runs" in section else None,
+        peak_mib=_read(section, "peak-mib", _count) if "peak-mib" in section else DEFAULT_PEAK_MIB,
         sample_heap=section.getboolean("sample-heap", False),
     )
+
+
+def _derived(section: configparser.SectionProxy, tasks: list[Task]) -> Derived:
+    _check_keys(section, ("summary", "quotient"), DERIVED_KEYS)
+    title, quotient = section.name.split(), section["quotient"].split()
+    if len(title) < 2:
+        raise ValueError(f"[{section.name}] lacks a name")
+    if len(quotient) != 3 or not set(quotient[1:]) <= {task.workload.name for task in tasks}:
+        raise ValueError(f"[{section.name}] quotient takes a figure and two of this suite's workloads, "
+                         f"not '{section['quotient']}'")
+    return Derived(title[1], section["summary"], *quotient)
+
+
+def _check_keys(section: configparser.SectionProxy, required: tuple[str, ...], keys: set[str]) -> None:
+    if unknown := sorted(set(section) - keys):
+        raise ValueError(f"[{section.name}] has the unknown key '{unknown[0]}'; it takes {', '.join(sorted(keys))}")
+    if missing := [key for key in required if key not in section]:
+        raise ValueError(f"[{section.name}] lacks '{missing[0]}'")
+
+
+def _read(section: configparser.SectionProxy, key: str, convert: Callable[[str], Value]) -> Value:
+    """Converts a key's text, which is empty if the key is absent, and adds the place to any error."""
+    try:
+        return convert(section.get(key, ""))
+    except ValueError as error:
+        raise ValueError(f"[{section.name}] {key}: {error}") from error
+
+
+def _count(text: str) -> int:
+    if int(text) < 1:
+        raise ValueError(f"it must be 1 or more, not {text}")
+    return int(text)
+
+
+def _settings(text: str) -> dict[str, str]:
+    words = shlex.split(text)
+    if bad := [word for word in words if "=" not in word]:
+        raise ValueError(f"it takes words of the form NAME=VALUE, not '{bad[0]}'")
+    return dict(word.split("=", 1) for word in words)
+
+
+def _pairs(text: str) -> list[Pair]:
+    if bad := [word for word in text.split() if not re.fullmatch(r"[^/]+/[^/]+", word)]:
+        raise ValueError(f"it takes words of the form ALLOCATOR/ALLOCATOR, not '{bad[0]}'")
+    return [Pair(*word.split("/")) for word in text.split()]
 
 
 def summaries(suite: Suite) -> dict[str, str]:

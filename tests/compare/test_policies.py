@@ -7,8 +7,7 @@ import subprocess
 
 import pytest
 
-from comparison import layout, suites
-from comparison.errors import CompareError
+from comparison import layout
 
 ONCE = ("--runs", "1", "--no-control")
 
@@ -55,12 +54,6 @@ def test_each_tree_is_compared_with_its_list(compare):
     shown = re.search(r"first-list over first\nsmall-range +\S+ \(one run\) +(\S+)", done.stdout)[1]
     assert float(shown) == pytest.approx(
         linear["figures"]["time-per-call"]["value"] / tree["figures"]["time-per-call"]["value"], rel=0.01)
-
-
-def test_a_bad_pair_names_its_cause(tmp_path):
-    (tmp_path / "bad.ini").write_text("[suite]\ntitle = t\nruns = 1\npairs = best\n")
-    with pytest.raises(CompareError, match="ALLOCATOR/ALLOCATOR, not 'best'"):
-        suites.load(tmp_path / "bad.ini")
 
 
 @pytest.mark.parametrize("on_mymalloc, most", [(False, 14), (True, 22)])

@@ -9,6 +9,7 @@ from comparison.errors import CompareError
 
 ONCE = ("--runs", "1", "--no-control")
 SMALL = {"count": 2000, "mib": 2, "rounds": 2, "repeats": 2, "max-mib": 1, "live": 100, "generations": 2}
+HEAD, WORK = "[suite]\ntitle = t\nruns = 1\n", "[work]\nsummary = s\ncommand = true\n"
 
 
 def test_every_pattern_runs_and_reports_a_figure(build):
@@ -46,8 +47,6 @@ def test_declarations_name_only_what_exists():
         text = (layout.SUITES / f"{suite.name}.ini").read_text()
         assert all((layout.BENCH / path).exists() for path in re.findall(r"\{bench\}/(\S+)", text))
         assert all(name in generators for name in re.findall(r"\{input:(\S+)\}", text))
-        workloads = {task.workload.name for task in suite.tasks}
-        assert all({derived.numerator, derived.denominator} <= workloads for derived in suite.derived)
 
 
 def test_an_input_is_the_same_whenever_it_is_generated(tmp_path, monkeypatch):
@@ -59,13 +58,34 @@ def test_an_input_is_the_same_whenever_it_is_generated(tmp_path, monkeypatch):
     assert len(copies) == 2 and copies[0] == copies[1] and "(check-sat)" in copies[0]
 
 
-@pytest.mark.parametrize("entry, cause", [("summary = s\ncomand = true", "unknown key 'comand'"),
-                                          ("summary = s", "lacks 'command'"),
-                                          ("summary = s\ncommand = true\nmethod = trio", "duet or turns")])
-def test_a_bad_declaration_names_its_cause(tmp_path, entry, cause):
-    (tmp_path / "bad.ini").write_text(f"[suite]\ntitle = t\nruns = 1\n[work]\n{entry}\n")
-    with pytest.raises(CompareError, match=cause):
+@pytest.mark.parametrize("text, cause", [
+    (WORK, "no [suite] entry"),
+    (HEAD, "no workload"),
+    (HEAD.replace("1", "0") + WORK, "[suite] runs: it must be 1 or more"),
+    (HEAD + "pairs = best\n" + WORK, "ALLOCATOR/ALLOCATOR, not 'best'"),
+    (HEAD + WORK.replace("command", "comand"), "unknown key 'comand'"),
+    (HEAD + "[work]\nsummary = s", "[work] lacks 'command'"),
+    (HEAD + WORK.replace("true", ""), "[work] command is empty"),
+    (HEAD + WORK.replace("true", "echo it's"), "[work] command: No closing quotation"),
+    (HEAD + WORK.replace("true", "serve {port}"), "needs a client"),
+    (HEAD + WORK + "method = trio", "duet or turns"),
+    (HEAD + WORK + "peak-mib = 0", "[work] peak-mib: it must be 1 or more"),
+    (HEAD + WORK + "max-runs = few", "[work] max-runs"),
+    (HEAD + WORK + "environment = A=1 B", "NAME=VALUE, not 'B'"),
+    (HEAD + WORK + "[derived ]\nsummary = s\nquotient = cpu work work", "lacks a name"),
+    (HEAD + WORK + "[derived d]\nsummary = s\nquotient = cpu work wrok", "not 'cpu work wrok'"),
+    (HEAD + WORK + "# caf\xe9", "must be saved as UTF-8"),
+])
+def test_a_bad_declaration_names_its_cause(tmp_path, text, cause):
+    (tmp_path / "bad.ini").write_text(text, encoding="latin-1")
+    with pytest.raises(CompareError, match=re.escape(cause)):
         suites.load(tmp_path / "bad.ini")
+
+
+def test_a_suite_may_be_saved_with_a_byte_order_mark_and_carriage_returns(tmp_path):
+    original = layout.SUITES / "lists.ini"
+    (tmp_path / "lists.ini").write_text(original.read_text(), encoding="utf-8-sig", newline="\r\n")
+    assert suites.load(tmp_path / "lists.ini") == suites.load(original)
 
 
 def test_real_programs_run_and_redis_really_gets_glibc(compare):
