@@ -29,7 +29,7 @@ def free_port() -> int:
 
 def missing_inputs(tasks: list[Task]) -> list[str]:
     words = [word for task in tasks if not task.users_own
-             for word in (*task.workload.command, *task.client, task.stdin or "")]
+             for word in (*task.workload.command, *task.client, *task.environment.values(), task.stdin or "")]
     names = {name.partition(":")[2] for word in words for name in PLACEHOLDER.findall(word) if ":" in name}
     return sorted(name for name in names if not _input_path(name).exists())
 

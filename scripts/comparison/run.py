@@ -34,7 +34,8 @@ class Run:
         self._port = placeholders.free_port() if task.client else 0
         self._command = [self._expand(word) for word in task.workload.command]
         (self._folder / "probe").touch()
-        settings = {**task.environment, **allocator.environment, "LD_PRELOAD": self._preload(),
+        settings = {**{name: self._expand(value) for name, value in task.environment.items()},
+                    **allocator.environment, "LD_PRELOAD": self._preload(),
                     proof.LOG_VARIABLE: str(self._folder / "probe")}
         self.tree = self._start([str(layout.LAUNCHER), str(self._folder / "usage"), str(-1 if cpu is None else cpu),
                                  *(f"{name}={value}" for name, value in settings.items()), "--", *self._command],

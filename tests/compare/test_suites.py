@@ -1,10 +1,11 @@
 """The suites: their declarations, their programs, and a short comparison with each."""
 import re
+import signal
 import subprocess
 
 import pytest
 
-from comparison import layout, placeholders, suites
+from comparison import cli, layout, placeholders, suites
 from comparison.errors import CompareError
 
 ONCE = ("--runs", "1", "--no-control")
@@ -86,6 +87,15 @@ def test_a_suite_may_be_saved_with_a_byte_order_mark_and_carriage_returns(tmp_pa
     original = layout.SUITES / "lists.ini"
     (tmp_path / "lists.ini").write_text(original.read_text(), encoding="utf-8-sig", newline="\r\n")
     assert suites.load(tmp_path / "lists.ini") == suites.load(original)
+
+
+def test_placeholders_are_filled_in_a_workloads_environment(tmp_path, monkeypatch):
+    monkeypatch.setattr(signal, "signal", lambda *_: None)  # Ctrl-C must still stop pytest
+    monkeypatch.setattr(layout, "SUITES", tmp_path)
+    monkeypatch.setattr(layout, "INPUTS", tmp_path / "inputs")
+    (tmp_path / "own.ini").write_text(HEAD + WORK.replace("true", """sh -c 'test -s "$PROBLEM"'""")
+                                      + "environment = PROBLEM={input:job-shop.smt2}")
+    assert cli.main(["--suite", "own", "--allocators", "glibc", "--out", str(tmp_path / "out"), *ONCE]) == 0
 
 
 def test_real_programs_run_and_redis_really_gets_glibc(compare):
