@@ -38,6 +38,16 @@ def test_version_1_results_give_the_same_figures_for_ever(version_1):
     assert analysis.failure("pairs", "broken").label == "crashed"
 
 
+@pytest.mark.parametrize("name, expected", [
+    ("results-v1-command.json", ["    perl -e '$h{$_} = [$_] for 1 .. 20000'", "11.6 MiB 1.143 (1.101-1.188)"]),
+    ("results-v1-pairs.json", ["| random-trials | 63.6% | - | 59.7% |", "| random-trials | 2.803 (0.393-20.0) |"]),
+])
+def test_version_1_results_of_a_command_and_with_the_optional_fields_open_for_ever(version_1, name, expected, tmp_path):
+    # Like version_1, these files are never regenerated.
+    assert cli.main(["--report", str(version_1.with_name(name)), "--out", str(tmp_path)]) == 0
+    assert all(text in (tmp_path / "report.md").read_text() for text in expected)
+
+
 def test_the_page_stands_alone_and_shows_every_chart(version_1, tmp_path, browser):
     shutil.copy(version_1, tmp_path / "results.json")
     assert cli.main(["--report", str(tmp_path / "results.json")]) == 0
