@@ -19,7 +19,6 @@
 #define REGION ((size_t)1 << 21)
 /* What a bit of a region's bitmaps stands for. Where pages are larger, a page's bits change together. */
 #define PAGE_UNIT ((size_t)1 << 12)
-#define REGION_UNITS (REGION / PAGE_UNIT)
 
 /* See slab.h and huge.h. */
 struct granule {
@@ -42,7 +41,13 @@ struct granule {
     };
 };
 
-/* See pages.h. The arena's lock guards all but the first three fields, which are fixed while the chunk lives. */
+/* Some of a region's pages. */
+struct page_set {
+    size_t size; /* bytes */
+    uint64_t bits[REGION / PAGE_UNIT / 64];
+};
+
+/* See pages.h. The arena's lock guards all but the first four fields, which are fixed while the chunk lives. */
 struct region {
     _Atomic uint32_t owned; /* bytes from the region's start that belong to the chunk */
     struct arena *arena;
@@ -50,11 +55,10 @@ struct region {
     char *start;
     struct region *next; /* in the arena's queue of dirty regions */
     uint32_t warm;       /* clean pages below this offset may be resident */
-    uint16_t dirty_units, clean_units;
-    bool huge; /* it may be a huge page, so any clean page may be resident */
+    bool huge;           /* it may be a huge page, so any clean page may be resident */
+    bool untouched;      /* it could still become one */
     bool queued;
-    bool chunk_advised; /* in a chunk's first region: some of the chunk is advised to use huge pages */
-    uint64_t dirty[REGION_UNITS / 64], clean[REGION_UNITS / 64];
+    struct page_set dirty, clean;
 };
 
 struct leaf {

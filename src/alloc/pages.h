@@ -27,8 +27,10 @@ bool pages_chunk_is_dirty(char *start, size_t size);
 /* The pages were held. */
 void pages_mark_clean(struct pages *pages, struct range range);
 void pages_mark_dirty(struct pages *pages, struct range range);
-/* Call before writing to the range. `dense` promises that the pages will be touched. */
-void pages_hold(struct pages *pages, struct range range, bool dense);
+/* The pages may be in any state. Gives the bytes that were clean. */
+size_t pages_mark_held(struct pages *pages, struct range range);
+/* For a range in which `fresh` bytes were clean until just now. */
+void pages_prepare(struct pages *pages, struct range range, size_t fresh, bool dense);
 /* The longest run of clean pages in the range; it may be empty. */
 struct range pages_longest_clean(struct range range);
 
@@ -38,6 +40,20 @@ struct region *pages_purge(struct pages *pages, size_t least);
 
 /* Counts the dirty and the clean bytes of a range by their bits. */
 void pages_count(struct range range, size_t *dirty, size_t *clean);
+
+/* Call before writing to the range. `dense` promises that the pages will be touched. */
+INLINE void pages_hold(struct pages *pages, struct range range, bool dense)
+{
+    size_t fresh = range.start < range.end ? pages_mark_held(pages, range) : 0;
+    if (unlikely(fresh))
+        pages_prepare(pages, range, fresh, dense);
+}
+
+INLINE bool page_set_has(const struct page_set *set, const void *page)
+{
+    size_t unit = (uintptr_t)page % REGION / PAGE_UNIT;
+    return set->bits[unit / 64] >> unit % 64 & 1;
+}
 
 INLINE size_t pages_mapped(const struct pages *pages)
 {

@@ -1,12 +1,12 @@
 /* The part of pages.h that gives pages and chunks back. */
-#include "alloc/piece.h"
+#include "alloc/pages.h"
 #include "base/os.h"
 #include "heap/heap.h"
 
-#include <string.h>
-
 /* Regions that a purge chooses among. The dirtiest costs the fewest calls and split huge pages for each byte. */
 #define PAGES_PURGE_CHOICE 64
+/* Advice is withdrawn from a chunk in at most this many parts, since each may become a mapping of its own. */
+#define PAGES_ADVICE_PARTS 64
 
 /* Takes `region`, which follows `before` or is the oldest, off the queue. */
 static void pages_dequeue(struct pages *pages, struct region *before, struct region *region)
@@ -17,15 +17,6 @@ static void pages_dequeue(struct pages *pages, struct region *before, struct reg
     region->queued = false;
 }
 
-/* The region's dirty pages become held. */
-static void pages_forget_dirty(struct pages *pages, struct region *region)
-{
-    pages->held += region->dirty_units * PAGE_UNIT;
-    pages->dirty -= region->dirty_units * PAGE_UNIT;
-    region->dirty_units = 0;
-    memset(region->dirty, 0, sizeof region->dirty);
-}
-
 void pages_remove_chunk(struct pages *pages, char *start, size_t size)
 {
     for (struct region *region = pages->oldest, *before = NULL; region; region = region->next) {
@@ -34,25 +25,16 @@ void pages_remove_chunk(struct pages *pages, char *start, size_t size)
         else
             before = region;
     }
-    for (size_t offset = 0; offset < size; offset += REGION) {
-        struct region *region = pagemap_region(start + offset);
-        pages_forget_dirty(pages, region);
-        pages->held += region->clean_units * PAGE_UNIT;
-        pages->clean -= region->clean_units * PAGE_UNIT;
-        memset(region->clean, 0, sizeof region->clean);
-        region->clean_units = 0;
-        region->warm = 0;
-        region->huge = false;
-        region->chunk_advised = false;
-        store_relaxed(&region->owned, 0);
-    }
+    pages_mark_held(pages, (struct range){start, start + size});
     pages->held -= size;
+    for (size_t offset = 0; offset < size; offset += REGION)
+        store_relaxed(&pagemap_region(start + offset)->owned, 0);
 }
 
 bool pages_chunk_is_dirty(char *start, size_t size)
 {
     for (size_t offset = 0; offset < size; offset += REGION)
-        if (pagemap_region(start + offset)->dirty_units)
+        if (pagemap_region(start + offset)->dirty.size)
             return true;
     return false;
 }
@@ -63,12 +45,12 @@ static struct region *pages_pick(struct pages *pages, size_t least)
     struct region *best = NULL, *before_best = NULL, *before = NULL;
     size_t seen = 0;
     for (struct region *region = pages->oldest; region && seen < PAGES_PURGE_CHOICE; region = region->next) {
-        if (!region->dirty_units) {
+        if (!region->dirty.size) {
             pages_dequeue(pages, before, region);
             continue;
         }
-        if (region->dirty_units * PAGE_UNIT > least) {
-            least = region->dirty_units * PAGE_UNIT;
+        if (region->dirty.size > least) {
+            least = region->dirty.size;
             best = region;
             before_best = before;
         }
@@ -80,21 +62,13 @@ static struct region *pages_pick(struct pages *pages, size_t least)
     return best;
 }
 
-/* Purges a run of free pages, if any of it may be resident. */
-static void pages_purge_run(struct pages *pages, struct region *region, struct range run, bool resident)
+/* Or khugepaged would fill the holes again. Huge pages that exist stay. */
+static void pages_withdraw_advice(const struct region *region)
 {
-    if (!resident || !os_purge(run.start, (size_t)(run.end - run.start)))
-        return;
-    while (run.start < run.end) {
-        struct piece piece = pages_next_piece(&run);
-        size_t units = pages_bit_count(region->dirty[piece.word] & piece.mask);
-        region->dirty[piece.word] &= ~piece.mask;
-        region->clean[piece.word] |= piece.mask;
-        region->dirty_units -= units;
-        region->clean_units += units;
-        pages->dirty -= units * PAGE_UNIT;
-        pages->clean += units * PAGE_UNIT;
-    }
+    char *chunk = (char *)region->chunk;
+    size_t part = round_up(region->chunk->size / PAGES_ADVICE_PARTS, REGION);
+    size_t offset = (size_t)(region->start - chunk) / part * part;
+    os_advise_huge(chunk + offset, min_size(part, region->chunk->size - offset), false);
 }
 
 struct region *pages_purge(struct pages *pages, size_t least)
@@ -102,22 +76,21 @@ struct region *pages_purge(struct pages *pages, size_t least)
     struct region *region = pages_pick(pages, least);
     if (!region)
         return NULL;
-    /* Or khugepaged would fill the holes again. Huge pages that exist stay, and the chunk stays one mapping. */
-    struct region *first = pagemap_region(region->chunk);
-    if (first->chunk_advised)
-        os_advise_huge(region->chunk, region->chunk->size, false);
-    first->chunk_advised = false;
-
-    for (size_t unit = 0; unit < REGION_UNITS; unit++) {
-        char *start = region->start + unit * PAGE_UNIT;
+    if (region->huge)
+        pages_withdraw_advice(region);
+    for (char *at = region->start, *end = at + REGION; at < end; at += PAGE_UNIT) {
+        char *run = at;
         bool resident = false;
-        for (; unit < REGION_UNITS && (pages_bit(region->dirty, unit) || pages_bit(region->clean, unit)); unit++)
-            resident |= pages_bit(region->dirty, unit) || region->huge || unit * PAGE_UNIT < region->warm;
-        pages_purge_run(pages, region, (struct range){start, region->start + unit * PAGE_UNIT}, resident);
+        for (; at < end && (page_set_has(&region->dirty, at) || page_set_has(&region->clean, at)); at += PAGE_UNIT)
+            resident |= page_set_has(&region->dirty, at) || region->huge || at < region->start + region->warm;
+        if (!resident)
+            continue;
+        /* Pages that the kernel will not take, locked ones for instance, stay held and are not offered again. */
+        pages_mark_held(pages, (struct range){run, at});
+        if (os_purge(run, (size_t)(at - run)))
+            pages_mark_clean(pages, (struct range){run, at});
     }
     region->warm = 0;
     region->huge = false;
-    /* Pages that the kernel would not take, locked ones for instance, are not offered again. */
-    pages_forget_dirty(pages, region);
     return region;
 }

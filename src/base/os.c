@@ -109,10 +109,8 @@ bool os_purge(void *start, size_t size)
         return os_advise(start, size, MADV_DONTNEED);
     volatile char *witness = start;
     *witness = 1;
-    if (!os_advise(start, size, MADV_DONTNEED) || *witness) {
-        *witness = 0; /* the page may have been known to hold zeros */
+    if (!os_advise(start, size, MADV_DONTNEED) || *witness)
         return false;
-    }
     store_relaxed(&proven, true);
     return true;
 }

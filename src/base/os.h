@@ -22,7 +22,7 @@ void os_retry_unmaps(void);
 /* Resizes a mapping, moving it if need be. NULL leaves it as it was. */
 void *os_remap(void *start, size_t size, size_t new_size);
 
-/* Gives pages back. True if they now read as zeros. */
+/* Gives pages back. True if they now read as zeros; otherwise they may hold anything. */
 bool os_purge(void *start, size_t size);
 /* These two are hints, and may do nothing. */
 void os_advise_huge(void *start, size_t size, bool wanted);
