@@ -38,8 +38,8 @@ add_library(mymalloc SHARED $<TARGET_OBJECTS:mymalloc_objects>)
 set_target_properties(mymalloc PROPERTIES
   VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR} LINK_DEPENDS ${PROJECT_SOURCE_DIR}/preload/exports.map)
 # initfirst: see preload/start.c. nodelete: blocks and thread destructors outlive a dlclose.
-# noseparate-code: two mappings fewer, which is 1% of starting a tiny program.
-target_link_options(mymalloc PRIVATE
+# noseparate-code and nostartfiles: two mappings and two page faults fewer, each 1% of starting a tiny program.
+target_link_options(mymalloc PRIVATE -nostartfiles
   "LINKER:--version-script=${PROJECT_SOURCE_DIR}/preload/exports.map"
   "LINKER:-z,initfirst,-z,nodelete,-z,noseparate-code,-z,now,-z,relro,-z,defs")
 

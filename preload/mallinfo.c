@@ -6,6 +6,7 @@
 
 #include <errno.h>
 #include <malloc.h>
+#include <pthread.h>
 #include <stdio.h>
 
 #pragma GCC diagnostic ignored "-Wdeprecated-declarations"
@@ -54,6 +55,8 @@ static void mallinfo_print_bytes(size_t mapped, size_t in_use)
 
 EXPORT void malloc_stats(void)
 {
+    int cancel_state;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     for (size_t index = 0, count = census_begin(); index < count; index++) {
         struct census arena = {0};
         census_add_arena(&arena, index);
@@ -65,19 +68,23 @@ EXPORT void malloc_stats(void)
     mallinfo_print_bytes(total.arena + total.hblkhd, total.uordblks + total.hblkhd);
     fprintf(stderr, "max mmap regions = %10zu\nmax mmap bytes   = %10zu\n", huge_totals().peak_count,
             huge_totals().peak_bytes);
+    pthread_setcancelstate(cancel_state, NULL);
 }
 
-static void mallinfo_print_xml(FILE *stream, const struct census *census)
+static void mallinfo_print_xml(FILE *stream, const struct census *census, bool with_huge)
 {
     fprintf(stream,
-            "<total type=\"fast\" count=\"0\" size=\"0\"/>\n"
-            "<total type=\"rest\" count=\"%zu\" size=\"%zu\"/>\n"
+            "<total type=\"fast\" count=\"0\" size=\"0\"/>\n<total type=\"rest\" count=\"%zu\" size=\"%zu\"/>\n",
+            census->free_blocks, census->mapped - census->in_use);
+    if (with_huge)
+        fprintf(stream, "<total type=\"mmap\" count=\"%zu\" size=\"%zu\"/>\n", huge_totals().count,
+                huge_totals().bytes);
+    fprintf(stream,
             "<system type=\"current\" size=\"%zu\"/>\n"
             "<system type=\"max\" size=\"%zu\"/>\n"
             "<aspace type=\"total\" size=\"%zu\"/>\n"
             "<aspace type=\"mprotect\" size=\"%zu\"/>\n",
-            census->free_blocks, census->mapped - census->in_use, census->mapped, census->peak_mapped, census->mapped,
-            census->mapped);
+            census->mapped, census->peak_mapped, census->mapped, census->mapped);
 }
 
 EXPORT int malloc_info(int flags, FILE *stream)
@@ -91,11 +98,10 @@ EXPORT int malloc_info(int flags, FILE *stream)
         census_add_arena(&arena, index);
         census_add_arena(&total, index);
         fprintf(stream, "<heap nr=\"%zu\">\n<sizes>\n</sizes>\n", index);
-        mallinfo_print_xml(stream, &arena);
+        mallinfo_print_xml(stream, &arena, false);
         fputs("</heap>\n", stream);
     }
-    fprintf(stream, "<total type=\"mmap\" count=\"%zu\" size=\"%zu\"/>\n", huge_totals().count, huge_totals().bytes);
-    mallinfo_print_xml(stream, &total);
+    mallinfo_print_xml(stream, &total, true);
     fputs("</malloc>\n", stream);
     return 0;
 }

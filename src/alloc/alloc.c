@@ -7,7 +7,7 @@
 #include <errno.h>
 #include <string.h>
 
-/* Beyond these bytes calloc always maps, as glibc's does: clearing a used block would touch all of a sparse table. */
+/* Beyond these bytes calloc always maps: clearing a used block would touch all of a sparse table. */
 #define ALLOC_CLEAR_MAX (32 * MIB)
 
 INLINE void *alloc_from_arena(struct arena *arena, size_t size, size_t alignment, struct range *zeros)
@@ -57,7 +57,7 @@ static NOINLINE void *alloc_miss(size_t size, struct range *zeros)
     struct cache *cache = thread_own_cache();
     if (cache && size <= SMALL_MAX) {
         size = max_size(size, 1);
-        struct cache_list *list = &cache->small[slab_class(size)];
+        struct cache_list *list = &cache->lists[slab_class(size)];
         void *pointer = list->head ? cache_pop(list) : cache_refill(cache, size);
         if (pointer)
             return pointer;
@@ -112,25 +112,20 @@ void *alloc_aligned(size_t size, size_t alignment)
     return alloc_uncached(size, alignment, NULL);
 }
 
-static NOINLINE void alloc_free_without_cache(void *pointer)
-{
-    thread_start();
-    release_block(pointer);
-}
-
 NOINLINE void alloc_free_small_slow(void *pointer, struct granule *slab)
 {
-    if (likely(thread_cache != &cache_none))
-        cache_overflow_small(thread_cache, slab, pointer);
+    struct cache *cache = thread_own_cache();
+    if (cache)
+        cache_overflow_small(cache, slab, pointer);
     else
-        alloc_free_without_cache(pointer);
+        release_block(pointer);
 }
 
-static NOINLINE void alloc_free_heap_slow(void *pointer, size_t size)
+static NOINLINE void alloc_free_heap_slow(void *pointer, size_t size, const struct arena *arena)
 {
     struct cache *cache = thread_own_cache();
     if (cache && cache_is_medium(size))
-        cache_overflow_medium(cache, pagemap_region(pointer)->arena, pointer);
+        cache_overflow_medium(cache, arena, pointer);
     else
         release_block(pointer);
 }
@@ -146,7 +141,7 @@ NOINLINE void alloc_free_slow(void *pointer)
         size_t size = place.usable + BLOCK_HEADER;
         heap_check_after(block_of(pointer), os_secret);
         if (!cache_is_medium(size) || !cache_push(cache_band(thread_cache, size), pointer, 0))
-            alloc_free_heap_slow(pointer, size);
+            alloc_free_heap_slow(pointer, size, place.arena);
     }
 }
 

@@ -27,7 +27,7 @@ INLINE bool alloc_may_be_cached(size_t size)
 /* A block of 1 to SMALL_MAX bytes from this thread's cache, or NULL. Its first 16 bytes are zero. */
 INLINE void *alloc_pop_small(size_t size)
 {
-    struct cache_list *list = &thread_cache->small[slab_class(size)];
+    struct cache_list *list = &thread_cache->lists[slab_class(size)];
     return likely(list->head) ? cache_pop(list) : NULL;
 }
 

@@ -1,7 +1,5 @@
 #include "alloc/arena.h"
 
-#include "base/os.h"
-
 /* An arena's first chunk, in bytes: too small for a huge page, and cheap for a program that locks its memory. */
 #define CHUNK_FIRST (1 * MIB)
 /* A later chunk adds this share to the heap: few mappings, yet little address space for a survivor to pin. */
@@ -16,13 +14,6 @@
 void arena_init(struct arena *arena)
 {
     heap_init(&arena->heap, options.policy, arena->heads, BINS_MAX, os_secret);
-}
-
-/* The pages of a free block that the heap does not use. */
-INLINE struct range arena_inside(const struct block *block)
-{
-    return (struct range){(char *)round_up((uintptr_t)block + HEAP_FREE_HEAD, os_page_size),
-                          (char *)round_down((uintptr_t)block_footer_before(block_after(block)), os_page_size)};
 }
 
 /* The pages that a block in use keeps held: its own, and those with its free neighbours' tags. */
@@ -135,24 +126,4 @@ bool arena_trim(struct arena *arena)
     while (arena_purge(arena, 0))
         released = true;
     return released;
-}
-
-const char *arena_check(const struct arena *arena)
-{
-    const char *fault = heap_check(&arena->heap);
-    if (fault)
-        return fault;
-    size_t mapped = 0, dirty = 0, clean = 0, dirty_inside = 0, clean_inside = 0;
-    for (struct chunk *chunk = arena->heap.chunks; chunk; chunk = chunk->next) {
-        mapped += chunk->size;
-        pages_count((struct range){(char *)chunk, (char *)chunk + chunk->size}, &dirty, &clean);
-        for (struct block *block = chunk_first(chunk); block_size(block); block = block_after(block))
-            if (!block_is_used(block))
-                pages_count(arena_inside(block), &dirty_inside, &clean_inside);
-    }
-    if (dirty != dirty_inside || clean != clean_inside)
-        return "a page in use is marked as free";
-    if (dirty != arena->pages.dirty || clean != arena->pages.clean || mapped != dirty + clean + arena->pages.held)
-        return "the totals of pages are wrong";
-    return NULL;
 }

@@ -5,6 +5,7 @@
 
 #include "alloc/pages.h"
 #include "base/lock.h"
+#include "base/os.h"
 #include "heap/heap.h"
 
 /* The largest size served from slabs. Above it a header costs under 2%, and survivors would pin too many slabs. */
@@ -48,7 +49,11 @@ bool arena_purge(struct arena *arena, size_t least);
 /* Gives back all that it can. False if that is nothing. */
 bool arena_trim(struct arena *arena);
 
-/* As heap_check, with the pages' state too. */
-const char *arena_check(const struct arena *arena);
+/* The pages of a free block that the heap does not use. */
+INLINE struct range arena_inside(const struct block *block)
+{
+    return (struct range){(char *)round_up((uintptr_t)block + HEAP_FREE_HEAD, os_page_size),
+                          (char *)round_down((uintptr_t)block_footer_before(block_after(block)), os_page_size)};
+}
 
 #endif

@@ -1,4 +1,5 @@
 #include "alloc/arenas.h"
+#include "alloc/check.h"
 
 #include "alloc/budget.h"
 #include "alloc/sparse.h"
@@ -16,7 +17,7 @@ static THREAD_LOCAL unsigned arenas_collisions;
 
 static struct {
     struct lock lock; /* guards growth and `turn` */
-    size_t first, turn, most;
+    size_t first, turn;
     _Atomic size_t count; /* its release store publishes a new arena */
     struct arena all[ARENAS_MAX];
 } arenas;
@@ -34,7 +35,7 @@ struct arena *arenas_at(size_t index)
 void arenas_start_afresh(void)
 {
     arenas.first = min_size(arenas_count(), ARENAS_MAX - 1);
-    arenas.turn = arenas.most = 0;
+    arenas.turn = 0;
     arenas_mine = NULL;
 }
 
@@ -46,9 +47,10 @@ static struct arena *arenas_deal(bool first)
     if (!lock_take(&arenas.lock))
         return NULL;
     os_init();
-    if (!first && !arenas.most)
-        arenas.most = min_size(max_size(os_cpu_count(), 2) * ARENAS_PER_CPU, ARENAS_MAX - arenas.first);
-    size_t index = arenas.first + (first ? 0 : ++arenas.turn % arenas.most);
+    if (!first)
+        arenas.turn =
+            (arenas.turn + 1) % min_size(max_size(os_cpu_count(), 2) * ARENAS_PER_CPU, ARENAS_MAX - arenas.first);
+    size_t index = arenas.first + (first ? 0 : arenas.turn);
     if (index == arenas_count()) {
         arena_init(arenas_at(index));
         arenas_at(index)->pages.of_later_arena = !first;
@@ -99,7 +101,7 @@ void arenas_check_now_and_then(struct arena *arena)
     if (++arena->unchecked < arena->heap.size / (16 * KIB))
         return;
     arena->unchecked = 0;
-    const char *fault = slab_check_arena(arena);
+    const char *fault = check_arena(arena);
     if (fault)
         fatal(fault, arena);
 }

@@ -1,6 +1,7 @@
 #include "alloc/cache.h"
 
 #include "alloc/arenas.h"
+#include "alloc/budget.h"
 #include "alloc/release.h"
 #include "alloc/thp.h"
 
@@ -10,10 +11,9 @@
 #define CACHE_FIRST_BYTES (2 * KIB)
 /* Blocks that a small list takes in at first. A medium one starts with none. */
 #define CACHE_SMALL_LIMIT 64
-/* A list's limit rises when it runs out after turning blocks away: up to these bytes for a small list, these blocks
- * for a medium one, and these bytes for all together. */
+/* A list's limit rises when it runs out after turning blocks away: up to these bytes for a small list, whose misses
+ * are cheap, and these for all lists together. */
 #define CACHE_SMALL_BYTES (64 * KIB)
-#define CACHE_MEDIUM_LIMIT 64
 #define CACHE_GROWTH_MAX (1 * MIB)
 /* A thread that sleeps keeps its cache. So where there are many, each may grow only by its share of these bytes, or by
  * this minimum. */
@@ -22,21 +22,29 @@
 /* A thread is busy, and not held to its share, if it is refused growth this many times in these milliseconds. */
 #define CACHE_BUSY_REFUSALS 8192
 #define CACHE_BUSY_TIME 100
-/* Larger blocks than this are cached only while the program touches little of them, as with I/O buffers. They then
- * cost few pages, while cutting them anew would keep touching others. The cache may then grow this many times more. */
+/* Blocks larger than these bytes are not cached, nor is a size over half of them lent a larger block: that would waste
+ * much of a heap. Unless the heap has never passed these bytes, or the program touches little of its large blocks. */
 #define CACHE_DENSE_MAX (16 * KIB)
+#define CACHE_LITTLE_HEAP (4 * MIB)
+/* Such untouched blocks cost few pages, while cutting them anew would keep touching others. The cache may then grow
+ * this many times more. */
 #define CACHE_SPARSE_FACTOR 16
-/* A medium list grows by one block and these bytes at a time: depth is cheap for the smaller sizes. */
+/* A medium list grows by one block, these bytes and this share at a time: depth is cheap for the smaller sizes. */
 #define CACHE_MEDIUM_STEP (4 * KIB)
+#define CACHE_MEDIUM_DIVISOR 16
 /* Bands above its own that a medium request may take from. Sharing evens out their ups and downs. */
-#define CACHE_BORROW 1
+#define CACHE_BORROW 3
 /* After this many refusals to grow, the cache starts afresh: the sizes in demand may have changed. */
 #define CACHE_REFUSALS 65536
+/* From this many frees in a row past a medium list, the rest go by the outbox, so that their cache misses overlap. */
+#define CACHE_RUN 8
 /* When this many frees have gone past a list, the program is dropping that size, and the list would only pin pages. */
 #define CACHE_STREAK 256
 /* The outbox leaves when it weighs this many bytes. Any block may pin a slab, so each weighs some more. */
 #define CACHE_OUTBOX_WEIGHT (128 * KIB)
 #define CACHE_BLOCK_WEIGHT (1 * KIB)
+
+_Static_assert(CACHE_GROWTH_MAX / SMALL_MAX * CACHE_SPARSE_FACTOR + CACHE_STREAK <= UINT16_MAX, "a limit fits");
 
 const struct cache cache_none;
 _Atomic size_t cache_count;
@@ -45,8 +53,7 @@ void cache_init(struct cache *cache)
 {
     memset(cache, 0, sizeof *cache);
     cache->small_max = options.observed ? 0 : SMALL_MAX;
-    for (size_t index = 0; index < SMALL_CLASSES; index++)
-        cache->small[index].room = cache->small[index].limit = CACHE_SMALL_LIMIT;
+    cache_drain(cache);
 }
 
 static size_t cache_growth_allowed(const struct cache *cache)
@@ -73,7 +80,7 @@ static void cache_grow(struct cache *cache, struct cache_list *list, size_t bloc
 
 void *cache_refill(struct cache *cache, size_t size)
 {
-    struct cache_list *list = &cache->small[slab_class(size)];
+    struct cache_list *list = &cache->lists[slab_class(size)];
     uint8_t *misses = &cache->small_misses[slab_class(size)];
     size = round_up(size, BLOCK_ALIGN);
     /* A class starts in the heap, and then takes a page at a time until it has shown itself to be busy. */
@@ -100,17 +107,10 @@ void *cache_refill(struct cache *cache, size_t size)
     return cache_pop(list);
 }
 
-static NOINLINE void cache_empty(struct link **head)
-{
-    struct link *list = *head;
-    *head = NULL;
-    release_list(list);
-}
-
 static void cache_send_outbox(struct cache *cache)
 {
     cache->outbox_weight = 0;
-    cache_empty(&cache->outbox);
+    release_list(&cache->outbox);
 }
 
 static void cache_post(struct cache *cache, struct link *block, size_t size, uint16_t generation)
@@ -138,13 +138,15 @@ void *cache_miss_medium(struct cache *cache, size_t *size)
         *size = cache_band_top(*size);
         return NULL;
     }
-    if (list->turned_away && list->limit < CACHE_MEDIUM_LIMIT && (*size <= CACHE_DENSE_MAX || thp_memory_is_sparse()))
-        cache_grow(cache, list, 1 + CACHE_MEDIUM_STEP / *size, cache_band_top(*size));
+    bool waste_is_cheap = budget_peak() <= CACHE_LITTLE_HEAP || thp_memory_is_sparse();
+    if (list->turned_away && (*size <= CACHE_DENSE_MAX || waste_is_cheap))
+        cache_grow(cache, list, 1 + CACHE_MEDIUM_STEP / *size + list->limit / CACHE_MEDIUM_DIVISOR,
+                   cache_band_top(*size));
     list->room = list->limit;
     list->turned_away = 0;
-    for (struct cache_list *above = list + 1; above <= list + CACHE_BORROW && above < cache->medium + MEDIUM_BANDS;
-         above++)
-        if (above->head && list->limit)
+    size_t reach = list->limit && (*size <= CACHE_DENSE_MAX / 2 || waste_is_cheap) ? CACHE_BORROW : 0;
+    for (struct cache_list *above = list + 1; above <= list + reach && above < cache->lists + CACHE_LISTS; above++)
+        if (above->head)
             return cache_pop(above);
     return NULL;
 }
@@ -158,33 +160,22 @@ INLINE bool cache_turn_away(struct cache_list *list)
 /* The list stays without room, until it is missed. */
 static void cache_end_streak(struct cache_list *list)
 {
-    list->turned_away = 1;
-    cache_empty(&list->head);
-}
-
-static NOINLINE void cache_post_small(struct cache *cache, struct granule *slab, struct link *block, bool streak)
-{
-    struct cache_list *list = cache_list_of(cache, slab);
-    cache_post(cache, block, slab->size, slab->generation);
-    if (streak) {
-        cache_end_streak(list);
-        cache_send_outbox(cache);
-    }
-}
-
-static NOINLINE void cache_settle_slab(struct arena *arena, struct granule *slab, struct link *block)
-{
-    slab_settle(arena, slab, slab_start(block));
-    arenas_leave(arena);
+    list->turned_away = CACHE_RUN;
+    release_list(&list->head);
 }
 
 void cache_overflow_small(struct cache *cache, struct granule *slab, struct link *block)
 {
-    bool streak = cache_turn_away(cache_list_of(cache, slab));
-    if (streak || !process_has_one_thread() || arenas_count() != 1)
-        cache_post_small(cache, slab, block, streak);
-    else if (slab_put(arenas_at(0), slab, block))
-        cache_settle_slab(arenas_at(0), slab, block);
+    struct cache_list *list = cache_list_of(cache, slab);
+    if (cache_turn_away(list)) {
+        cache_post(cache, block, CACHE_OUTBOX_WEIGHT, slab->generation);
+        cache_end_streak(list);
+    } else if (!process_has_one_thread() || arenas_count() != 1) {
+        cache_post(cache, block, slab->size, slab->generation);
+    } else if (slab_put(arenas_at(0), slab, block)) {
+        slab_settle(arenas_at(0), slab, slab_start(block));
+        arenas_leave(arenas_at(0));
+    }
 }
 
 void cache_overflow_medium(struct cache *cache, const struct arena *arena, struct link *block)
@@ -193,7 +184,7 @@ void cache_overflow_medium(struct cache *cache, const struct arena *arena, struc
     struct cache_list *list = cache_band(cache, size);
     if (cache_turn_away(list))
         cache_end_streak(list);
-    if (arena == arenas_mine)
+    if (arena == arenas_mine && list->turned_away < CACHE_RUN)
         release_block(block);
     else
         cache_post(cache, block, size, 0);
@@ -201,32 +192,11 @@ void cache_overflow_medium(struct cache *cache, const struct arena *arena, struc
 
 void cache_drain(struct cache *cache)
 {
-    for (struct cache_list *list = cache->small; list < cache->small + SMALL_CLASSES; list++) {
-        cache_empty(&list->head);
-        list->room = list->limit = CACHE_SMALL_LIMIT;
-    }
-    for (struct cache_list *list = cache->medium; list < cache->medium + MEDIUM_BANDS; list++) {
-        cache_empty(&list->head);
-        list->room = list->limit = 0;
+    for (size_t index = 0; index < CACHE_LISTS; index++) {
+        struct cache_list *list = &cache->lists[index];
+        release_list(&list->head);
+        list->room = list->limit = index < SMALL_CLASSES ? CACHE_SMALL_LIMIT : 0;
     }
     cache->growth = cache->refusals = 0;
     cache_send_outbox(cache);
-}
-
-static bool cache_list_is_sound(const struct link *link)
-{
-    /* No list is longer than a refill and the frees after it; a longer one is a loop. */
-    for (size_t left = (GRANULE + CACHE_SMALL_BYTES) / BLOCK_ALIGN; link && left && link_is_sealed(link); left--)
-        link = link->next;
-    return !link;
-}
-
-const char *cache_check(const struct cache *cache)
-{
-    bool sound = cache_list_is_sound(cache->outbox);
-    for (size_t index = 0; index < SMALL_CLASSES; index++)
-        sound &= cache_list_is_sound(cache->small[index].head);
-    for (size_t index = 0; index < MEDIUM_BANDS; index++)
-        sound &= cache_list_is_sound(cache->medium[index].head);
-    return sound ? NULL : "a list in this thread's cache is damaged";
 }

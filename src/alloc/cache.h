@@ -10,7 +10,7 @@
 #define MEDIUM_DOUBLINGS 7
 /* 8 bands for each doubling. Finer ones waste less of a block, but each needs its own depth. */
 #define MEDIUM_SUB_SHIFT 3
-#define MEDIUM_BANDS (MEDIUM_DOUBLINGS << MEDIUM_SUB_SHIFT)
+#define CACHE_LISTS (SMALL_CLASSES + (MEDIUM_DOUBLINGS << MEDIUM_SUB_SHIFT))
 
 struct cache_list {
     struct link *head;
@@ -20,9 +20,8 @@ struct cache_list {
 };
 
 struct cache {
-    size_t small_max; /* the fast path serves 1 to this many bytes */
-    struct cache_list small[SMALL_CLASSES];
-    struct cache_list medium[MEDIUM_BANDS];
+    size_t small_max;                     /* the fast path serves 1 to this many bytes */
+    struct cache_list lists[CACHE_LISTS]; /* the classes, then the bands */
     struct link *outbox;
     size_t outbox_weight;
     size_t growth;       /* bytes by which the limits have been raised */
@@ -41,16 +40,13 @@ extern HIDDEN _Atomic size_t cache_count;
 void cache_init(struct cache *cache);
 /* Gives a small block and fills its list, which was empty. NULL sends the caller to the heap. */
 void *cache_refill(struct cache *cache, size_t size);
-/* After cache_pop_medium has failed: gives a slightly larger block; or NULL, and the block size to take from the heap.
- */
+/* After cache_pop_medium has failed: gives a larger block; or NULL, and the block size to take from the heap. */
 void *cache_miss_medium(struct cache *cache, size_t *size);
 /* These take a block that its list has no room for. */
 void cache_overflow_small(struct cache *cache, struct granule *slab, struct link *block);
 void cache_overflow_medium(struct cache *cache, const struct arena *arena, struct link *block);
 /* Returns every block to its arena. */
 void cache_drain(struct cache *cache);
-/* As heap_check. */
-const char *cache_check(const struct cache *cache);
 
 INLINE void *cache_pop(struct cache_list *list)
 {
@@ -74,7 +70,7 @@ INLINE bool cache_push(struct cache_list *list, struct link *block, uint16_t gen
 INLINE struct cache_list *cache_list_of(struct cache *cache, const struct granule *slab)
 {
     _Static_assert(sizeof(struct cache_list) == BLOCK_ALIGN, "a size is an offset");
-    return (struct cache_list *)((char *)cache->small + slab->size) - 1;
+    return (struct cache_list *)((char *)cache->lists + slab->size) - 1;
 }
 
 /* `size` is a block size. */
@@ -85,7 +81,8 @@ INLINE bool cache_is_medium(size_t size)
 
 INLINE struct cache_list *cache_band(struct cache *cache, size_t size)
 {
-    return &cache->medium[size_rank(size - 1, 0, MEDIUM_SUB_SHIFT) - size_rank(SMALL_MAX, 0, MEDIUM_SUB_SHIFT)];
+    size_t band = size_rank(size - 1, 0, MEDIUM_SUB_SHIFT) - size_rank(SMALL_MAX, 0, MEDIUM_SUB_SHIFT);
+    return &cache->lists[SMALL_CLASSES + band];
 }
 
 INLINE void *cache_pop_medium(struct cache *cache, size_t size)

@@ -2,7 +2,8 @@
 
 #include "base/os.h"
 
-struct leaf *_Atomic pagemap_root[LEAF_COUNT];
+/* After all other data, so that those share a page. */
+struct leaf *_Atomic pagemap_root[LEAF_COUNT] __attribute__((section(".bss.pagemap")));
 
 /* An unused leaf, kept for the next reservation. Exchanges pass it from thread to thread. */
 static struct leaf *_Atomic pagemap_spare;

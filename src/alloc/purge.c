@@ -78,6 +78,9 @@ struct region *pages_purge(struct pages *pages, size_t least)
         return NULL;
     if (region->huge)
         pages_withdraw_advice(region);
+    /* Purging part of a whole huge page would lower RSS, yet free nothing until the system ran short. */
+    if (region->huge && region->dirty.size + region->clean.size < REGION)
+        os_split_huge(region->start);
     for (char *at = region->start, *end = at + REGION; at < end; at += PAGE_UNIT) {
         char *run = at;
         bool resident = false;

@@ -38,8 +38,10 @@ void release_block(struct link *block)
     arenas_leave(arena);
 }
 
-void release_list(struct link *list)
+void release_list(struct link **head)
 {
+    struct link *list = *head;
+    *head = NULL;
     while (list) {
         struct arena *arena = pagemap_region(list)->arena;
         bool locked = lock_take(&arena->lock);
@@ -58,6 +60,6 @@ void release_list(struct link *list)
 
 void release_deferred(void)
 {
-    if (load_relaxed(&release_waiting))
-        release_list(atomic_exchange(&release_waiting, NULL));
+    struct link *list = load_relaxed(&release_waiting) ? atomic_exchange(&release_waiting, NULL) : NULL;
+    release_list(&list);
 }

@@ -4,8 +4,9 @@
 
 #include "alloc/link.h"
 
-/* Locks an arena once for each run of its blocks. Blocks of a frozen arena are put off until release_deferred. */
-void release_list(struct link *list);
+/* Empties the list, and locks an arena once for each run of its blocks. Blocks of a frozen arena are put off until
+ * release_deferred. */
+void release_list(struct link **head);
 void release_block(struct link *block);
 void release_deferred(void);
 

@@ -7,11 +7,6 @@
  * that sizes which churn find their way back to the fast path. */
 #define SLAB_HOLE_BYTES (32 * GRANULE)
 
-static bool slab_has_uncut_space(const struct granule *slab)
-{
-    return (size_t)(slab->carved + 1) * slab->size <= SLAB_ROOM;
-}
-
 /* At the back of the ring, so that more of its blocks are freed before its turn comes. */
 static void slab_list(struct arena *arena, struct granule *slab, char *start)
 {
@@ -105,7 +100,7 @@ struct link *slab_refill(struct arena *arena, size_t size, size_t fresh_bytes, s
 void slab_retire(struct arena *arena, struct granule *slab, char *start)
 {
     slab_unlist(arena, slab, start);
-    arena->slab_spare -= GRANULE - (size_t)(slab->carved - slab->idle) * slab->size;
+    arena->slab_spare -= slab_spare(slab);
     /* Pairs with the load in slab_has_block, for the headers of a dissolved slab. */
     atomic_store_explicit(&slab->limit, 0, memory_order_release);
 }
@@ -118,40 +113,4 @@ NOINLINE void slab_settle(struct arena *arena, struct granule *slab, char *start
         slab_retire(arena, slab, start);
         arena_free(arena, block_of(start));
     }
-}
-
-static const char *slab_check(const struct granule *slab, char *start)
-{
-    if (slab->idle >= slab->carved || (size_t)slab->carved * slab->size > SLAB_ROOM)
-        return "a slab's counts are impossible";
-    if ((slab->next != NULL) != (slab->idle || slab_has_uncut_space(slab)) ||
-        (slab->next && pagemap_granule(slab->next)->prev != start))
-        return "a slab is wrongly listed";
-    struct link *link = slab->idle ? (struct link *)(start + slab->first_idle) : NULL;
-    for (size_t left = slab->idle; left; left--, link = link->next)
-        if (slab_start(link) != start || !slab_has_block(slab, link) || !link_is_listed(link, slab->generation))
-            return "a slab's free list is damaged";
-    return link ? "a slab's free list is too long" : NULL;
-}
-
-const char *slab_check_arena(const struct arena *arena)
-{
-    const char *fault = arena_check(arena);
-    if (fault)
-        return fault;
-    size_t spare = 0;
-    for (struct chunk *chunk = arena->heap.chunks; chunk; chunk = chunk->next) {
-        for (struct block *block = chunk_first(chunk); block_size(block); block = block_after(block)) {
-            char *start = block_payload(block);
-            const struct granule *slab = pagemap_granule(start);
-            if (!load_relaxed(&slab->limit))
-                continue;
-            fault = start == slab_start(start) && block_is_used(block) ? slab_check(slab, start)
-                                                                       : "a heap block lies in a slab";
-            if (fault)
-                return fault;
-            spare += GRANULE - (size_t)(slab->carved - slab->idle) * slab->size;
-        }
-    }
-    return spare == arena->slab_spare ? NULL : "the total of spare slab bytes is wrong";
 }

@@ -17,8 +17,6 @@ struct link *slab_refill(struct arena *arena, size_t size, size_t fresh_bytes, s
 void slab_settle(struct arena *arena, struct granule *slab, char *start);
 /* A listed slab becomes a plain heap block. */
 void slab_retire(struct arena *arena, struct granule *slab, char *start);
-/* As arena_check, with the slabs too. */
-const char *slab_check_arena(const struct arena *arena);
 
 INLINE size_t slab_class(size_t size)
 {
@@ -28,6 +26,22 @@ INLINE size_t slab_class(size_t size)
 INLINE char *slab_start(const void *address)
 {
     return (char *)round_down((uintptr_t)address, GRANULE);
+}
+
+INLINE bool slab_has_uncut_space(const struct granule *slab)
+{
+    return (size_t)(slab->carved + 1) * slab->size <= SLAB_ROOM;
+}
+
+/* Its bytes that no thread has. */
+INLINE size_t slab_spare(const struct granule *slab)
+{
+    return GRANULE - (size_t)(slab->carved - slab->idle) * slab->size;
+}
+
+INLINE struct link *slab_idle_list(const struct granule *slab, char *start)
+{
+    return slab->idle ? (struct link *)(start + slab->first_idle) : NULL;
 }
 
 /* Whether the granule is a slab with a block, already cut, that starts at `address`. With magic = 2^32 / size + 1,
@@ -43,7 +57,7 @@ INLINE bool slab_has_block(const struct granule *slab, const void *address)
 INLINE bool slab_put(struct arena *arena, struct granule *slab, struct link *block)
 {
     char *start = slab_start(block);
-    link_write(block, slab->idle ? (struct link *)(start + slab->first_idle) : NULL, slab->generation);
+    link_write(block, slab_idle_list(slab, start), slab->generation);
     slab->first_idle = (uint16_t)((char *)block - start);
     arena->slab_spare += slab->size;
     slab->idle++;

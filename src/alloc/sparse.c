@@ -14,7 +14,7 @@
 static size_t sparse_find_survivors(const struct granule *slab, char *start, char **survivors)
 {
     uint64_t idle[GRANULE / BLOCK_ALIGN / 64] = {0};
-    for (struct link *link = (struct link *)(start + slab->first_idle); link; link = link_follow(link)) {
+    for (struct link *link = slab_idle_list(slab, start); link; link = link_follow(link)) {
         size_t step = (uintptr_t)link % GRANULE / BLOCK_ALIGN;
         idle[step / 64] |= (uint64_t)1 << step % 64;
     }

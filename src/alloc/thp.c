@@ -17,12 +17,12 @@
 #define THP_CREDIT_MAX (32 * MIB)
 /* Probes that are remembered, for the verdict on the program as a whole: faults from elsewhere blur any one. */
 #define THP_VOTES 32
+/* A huge block may get huge pages unasked, and then looks untouched. So such probes raise the votes only this far. */
+#define THP_VOTES_HUGE 2
 
 /* Whether a program touches its large blocks cannot be seen in huge pages. So some memory is handed out with small
  * ones, as a probe, and the process's page faults since then tell. Races here only blur an estimate. */
-static _Atomic size_t thp_credit, thp_probe, thp_faults_before_probe;
-
-static _Atomic size_t thp_sparse_votes;
+static _Atomic size_t thp_credit, thp_probe, thp_probe_votes, thp_faults_before_probe, thp_sparse_votes;
 
 bool thp_memory_is_sparse(void)
 {
@@ -33,14 +33,15 @@ bool thp_memory_is_sparse(void)
 static size_t thp_judge_probe(size_t probe, size_t touched)
 {
     size_t votes = load_relaxed(&thp_sparse_votes);
-    votes = touched < probe / 2 ? min_size(votes + 2, THP_VOTES) : excess_of(votes, 1);
+    votes = touched < probe / 2 ? max_size(votes, min_size(votes + 2, load_relaxed(&thp_probe_votes)))
+                                : excess_of(votes, 1);
     store_relaxed(&thp_sparse_votes, votes);
     if (votes || touched < probe / 4 * 3)
         return 0;
     return max_size(min_size(probe * THP_CREDIT_FACTOR, THP_CREDIT_MAX), 2 * probe);
 }
 
-static bool thp_on_credit(size_t size)
+static bool thp_on_credit(size_t size, size_t most_votes)
 {
     size_t credit = load_relaxed(&thp_credit);
     if (credit < size) {
@@ -50,6 +51,7 @@ static bool thp_on_credit(size_t size)
         if (probe)
             credit = thp_judge_probe(probe, touched);
         store_relaxed(&thp_faults_before_probe, faults);
+        store_relaxed(&thp_probe_votes, most_votes);
         store_relaxed(&thp_probe, credit < size ? size : 0);
     }
     store_relaxed(&thp_credit, credit < size ? credit : credit - size);
@@ -60,7 +62,7 @@ bool thp_suits_heap(size_t size, size_t held, bool first, bool dense)
 {
     if (options.thp != THP_AUTO)
         return options.thp == THP_ALWAYS;
-    return held >= (first ? THP_FIRST_ARENA_MIN : THP_LATER_ARENA_MIN) && (dense || thp_on_credit(size));
+    return held >= (first ? THP_FIRST_ARENA_MIN : THP_LATER_ARENA_MIN) && (dense || thp_on_credit(size, THP_VOTES));
 }
 
 void thp_advise_huge_block(void *start, size_t size, enum huge_use use)
@@ -69,6 +71,7 @@ void thp_advise_huge_block(void *start, size_t size, enum huge_use use)
         os_advise_huge(start, size, options.thp == THP_ALWAYS);
     else if (use == HUGE_ZEROED) /* often a sparse table */
         os_advise_huge(start, size, false);
-    else if (use == HUGE_GROWING ? size >= THP_GROWING_MIN : size >= THP_PLAIN_MIN && thp_on_credit(size))
+    else if (use == HUGE_GROWING ? size >= THP_GROWING_MIN
+                                 : size >= THP_PLAIN_MIN && thp_on_credit(size, THP_VOTES_HUGE))
         os_advise_huge(start, size, true);
 }

@@ -11,10 +11,6 @@
 #include <sys/syscall.h>
 #include <time.h>
 
-#ifndef MADV_POPULATE_WRITE
-#define MADV_POPULATE_WRITE 23
-#endif
-
 size_t os_page_size;
 uint64_t os_secret;
 _Atomic bool os_is_short;
@@ -120,6 +116,12 @@ void os_advise_huge(void *start, size_t size, bool wanted)
     os_advise(start, size, wanted ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
 }
 
+/* Advice on part of a huge page splits it, and this advice does little else. */
+void os_split_huge(void *page)
+{
+    os_advise(page, os_page_size, MADV_COLD);
+}
+
 void os_populate(void *start, size_t size)
 {
     os_advise(start, size, MADV_POPULATE_WRITE);
@@ -141,11 +143,13 @@ size_t os_page_faults(void)
 
 size_t os_cpu_count(void)
 {
-    uint64_t mask[16] = {0};
+    static uint64_t seen[16];
+    uint64_t mask[COUNT_OF(seen)] = {0};
+    if (kernel_call(SYS_sched_getaffinity, 0, sizeof mask, (long)mask, 0, 0) == -EINVAL)
+        return 8 * sizeof mask; /* the machine has more */
     size_t count = 0;
-    kernel_call(SYS_sched_getaffinity, 0, sizeof mask, (long)mask, 0, 0);
     for (size_t i = 0; i < COUNT_OF(mask); i++)
-        count += (size_t)__builtin_popcountl(mask[i]);
+        count += (size_t)__builtin_popcountl(seen[i] |= mask[i]);
     return count;
 }
 

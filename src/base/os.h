@@ -24,13 +24,15 @@ void *os_remap(void *start, size_t size, size_t new_size);
 
 /* Gives pages back. True if they now read as zeros; otherwise they may hold anything. */
 bool os_purge(void *start, size_t size);
-/* These two are hints, and may do nothing. */
+/* These three are hints, and may do nothing. */
 void os_advise_huge(void *start, size_t size, bool wanted);
+void os_split_huge(void *page);
 void os_populate(void *start, size_t size);
 
 /* Each gives 0 where the kernel refuses to say. */
 uint64_t os_now_ms(void);
 size_t os_page_faults(void);
+/* The cores open to any thread that has asked so far, since each may be pinned to its own. One caller at a time. */
 size_t os_cpu_count(void);
 
 /* Sleeps while *word is `value`, for at most `timeout_ns` (under a second) unless that is 0. May wake early. */

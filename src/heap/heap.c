@@ -1,16 +1,8 @@
 #include "heap/heap.h"
 
-/* The helpers take the choice of index as a constant, so that the default policy's code has no trace of the tree. */
-enum index { BY_BINS, BY_TREE };
-
-INLINE enum index heap_index(const struct heap *heap)
+INLINE bool heap_has_bins(const struct heap *heap)
 {
-    return likely(heap->policy == POLICY_SEGREGATED) ? BY_BINS : BY_TREE;
-}
-
-INLINE size_t heap_min_for(enum index index)
-{
-    return index == BY_BINS ? BLOCK_MIN : TREE_BLOCK_MIN;
+    return likely(heap->policy == POLICY_SEGREGATED);
 }
 
 /* Every header is verified before its size is believed. */
@@ -29,22 +21,22 @@ INLINE void heap_tag_free(const struct heap *heap, struct block *block, size_t s
 }
 
 /* Makes a free block. The caller sees to BLOCK_PREV_FREE in the next one. */
-INLINE void heap_list(struct heap *heap, enum index index, struct block *block, size_t size)
+INLINE void heap_list(struct heap *heap, struct block *block, size_t size)
 {
     heap_tag_free(heap, block, size);
     heap->free_blocks++;
-    if (index == BY_BINS)
+    if (heap_has_bins(heap))
         bins_insert(&heap->bins, block, size);
     else
         tree_insert(&heap->tree, block);
 }
 
 /* Gives the block's size. */
-INLINE size_t heap_unlist(struct heap *heap, enum index index, struct block *block)
+INLINE size_t heap_unlist(struct heap *heap, struct block *block)
 {
     size_t size = heap_header(heap, block) & BLOCK_MAX;
     heap->free_blocks--;
-    if (index == BY_BINS)
+    if (heap_has_bins(heap))
         bins_remove(&heap->bins, block, size);
     else
         tree_remove(&heap->tree, block);
@@ -52,11 +44,10 @@ INLINE size_t heap_unlist(struct heap *heap, enum index index, struct block *blo
 }
 
 /* Puts `size` of the `room` bytes at `block` in use. The block after the room has BLOCK_PREV_FREE on entry. */
-INLINE void heap_occupy(struct heap *heap, enum index index, struct block *block, size_t size, size_t room,
-                        uint64_t flags)
+INLINE void heap_occupy(struct heap *heap, struct block *block, size_t size, size_t room, uint64_t flags)
 {
-    if (room - size >= heap_min_for(index)) {
-        heap_list(heap, index, block_at(block, size), room - size);
+    if (room - size >= heap->block_min) {
+        heap_list(heap, block_at(block, size), room - size);
     } else {
         size = room;
         block_set_flag(block_at(block, size), BLOCK_PREV_FREE, false);
@@ -68,8 +59,8 @@ INLINE void heap_occupy(struct heap *heap, enum index index, struct block *block
 void heap_init(struct heap *heap, enum policy policy, struct block **heads, size_t bin_count, uint64_t key)
 {
     *heap = (struct heap){.policy = policy, .key = key};
-    heap->block_min = heap_min_for(heap_index(heap));
-    if (heap_index(heap) == BY_BINS)
+    heap->block_min = heap_has_bins(heap) ? BLOCK_MIN : TREE_BLOCK_MIN;
+    if (heap_has_bins(heap))
         heap->bins = (struct bins){.key = key, .heads = heads, .last = bin_count - 1};
     else
         heap->tree = (struct tree){.key = key, .by_address = policy != POLICY_BEST};
@@ -86,13 +77,13 @@ struct block *heap_add_chunk(struct heap *heap, void *memory, size_t size)
     block_write(chunk_fencepost(chunk), 0, BLOCK_USED | BLOCK_PREV_FREE, heap->key);
     if (heap->policy == POLICY_BUMP)
         tree_set_top_end(&heap->tree, chunk_fencepost(chunk));
-    heap_list(heap, heap_index(heap), chunk_first(chunk), size - CHUNK_OVERHEAD);
+    heap_list(heap, chunk_first(chunk), size - CHUNK_OVERHEAD);
     return chunk_first(chunk);
 }
 
 void heap_remove_chunk(struct heap *heap, struct chunk *chunk)
 {
-    heap->size -= heap_unlist(heap, heap_index(heap), chunk_first(chunk));
+    heap->size -= heap_unlist(heap, chunk_first(chunk));
     if (chunk->next)
         chunk->next->prev = chunk->prev;
     *(chunk->prev ? &chunk->prev->next : &heap->chunks) = chunk->next;
@@ -108,33 +99,27 @@ static NOINLINE struct block *heap_find_in_tree(struct heap *heap, size_t size, 
 
 struct block *heap_find(struct heap *heap, size_t size, size_t alignment)
 {
-    if (heap_index(heap) == BY_TREE)
+    if (!heap_has_bins(heap))
         return heap_find_in_tree(heap, size, alignment);
     return alignment <= BLOCK_ALIGN ? bins_find(&heap->bins, size) : bins_find_aligned(&heap->bins, size, alignment);
 }
 
-INLINE struct block *heap_carve_by(struct heap *heap, enum index index, struct block *found, size_t lead, size_t size)
+struct block *heap_carve(struct heap *heap, struct block *found, size_t lead, size_t size)
 {
     size_t rest = (heap_header(heap, found) & BLOCK_MAX) - size;
-    if (index == BY_BINS && !lead && rest >= BLOCK_MIN &&
+    if (heap_has_bins(heap) && !lead && rest >= BLOCK_MIN &&
         bins_pass_on(&heap->bins, found, block_at(found, size), rest)) {
         heap_tag_free(heap, block_at(found, size), rest);
         block_write(found, size, BLOCK_USED, heap->key);
         heap->used += size;
         return found;
     }
-    size_t room = heap_unlist(heap, index, found) - lead;
+    size_t room = heap_unlist(heap, found) - lead;
     struct block *block = block_at(found, lead);
     if (lead)
-        heap_list(heap, index, found, lead);
-    heap_occupy(heap, index, block, size, room, lead ? BLOCK_USED | BLOCK_PREV_FREE : BLOCK_USED);
+        heap_list(heap, found, lead);
+    heap_occupy(heap, block, size, room, lead ? BLOCK_USED | BLOCK_PREV_FREE : BLOCK_USED);
     return block;
-}
-
-struct block *heap_carve(struct heap *heap, struct block *found, size_t lead, size_t size)
-{
-    return heap_index(heap) == BY_BINS ? heap_carve_by(heap, BY_BINS, found, lead, size)
-                                       : heap_carve_by(heap, BY_TREE, found, lead, size);
 }
 
 INLINE struct block *heap_free_block_before(const struct block *block)
@@ -146,7 +131,7 @@ INLINE struct block *heap_free_block_before(const struct block *block)
     return before;
 }
 
-INLINE struct block *heap_free_by(struct heap *heap, enum index index, struct block *block)
+struct block *heap_free(struct heap *heap, struct block *block)
 {
     uint64_t header = heap_header(heap, block);
     if (unlikely(!(header & BLOCK_USED)))
@@ -158,22 +143,17 @@ INLINE struct block *heap_free_by(struct heap *heap, enum index index, struct bl
     if (heap_header(heap, after) & BLOCK_USED) {
         block_set_flag(after, BLOCK_PREV_FREE, true);
     } else {
-        size += heap_unlist(heap, index, after);
+        size += heap_unlist(heap, after);
         block_wipe(after);
     }
     if (header & BLOCK_PREV_FREE) {
         struct block *before = heap_free_block_before(block);
-        size += heap_unlist(heap, index, before);
+        size += heap_unlist(heap, before);
         block_wipe(block);
         block = before;
     }
-    heap_list(heap, index, block, size);
+    heap_list(heap, block, size);
     return block;
-}
-
-struct block *heap_free(struct heap *heap, struct block *block)
-{
-    return heap_index(heap) == BY_BINS ? heap_free_by(heap, BY_BINS, block) : heap_free_by(heap, BY_TREE, block);
 }
 
 size_t heap_reach(const struct heap *heap, const struct block *block)
@@ -190,10 +170,10 @@ INLINE uint64_t heap_flags(const struct block *block)
 void heap_grow(struct heap *heap, struct block *block, size_t size)
 {
     struct block *after = block_after(block);
-    size_t room = block_size(block) + heap_unlist(heap, heap_index(heap), after);
+    size_t room = block_size(block) + heap_unlist(heap, after);
     block_wipe(after);
     heap->used -= block_size(block);
-    heap_occupy(heap, heap_index(heap), block, size, room, heap_flags(block));
+    heap_occupy(heap, block, size, room, heap_flags(block));
 }
 
 struct block *heap_split(struct heap *heap, struct block *block, size_t size)

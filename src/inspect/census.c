@@ -1,6 +1,7 @@
 #include "inspect/census.h"
 
 #include "alloc/arenas.h"
+#include "alloc/check.h"
 #include "alloc/thread.h"
 
 size_t census_begin(void)
@@ -28,11 +29,11 @@ void census_add_arena(struct census *sum, size_t index)
 
 const char *census_check(void)
 {
-    const char *fault = cache_check(thread_cache);
+    const char *fault = check_cache(thread_cache);
     for (size_t index = 0; !fault && index < arenas_count(); index++) {
         struct arena *arena = arenas_at(index);
         lock_take_patiently(&arena->lock);
-        fault = slab_check_arena(arena);
+        fault = check_arena(arena);
         lock_release(&arena->lock);
     }
     return fault;

@@ -2,6 +2,7 @@
 #include "alloc/process.h"
 #include "inspect/census.h"
 #include "support.h"
+#include "tasks.h"
 
 #include <pthread.h>
 
@@ -122,4 +123,37 @@ static void busy_among(size_t caches)
 TEST(a_busy_thread_gets_a_full_cache_among_many_idle_ones)
 {
     assert_child_succeeds(busy_among, 1000);
+}
+
+static size_t bytes_out_of_the_heap(void)
+{
+    struct census sum = {0};
+    census_add_arena(&sum, 0);
+    return sum.in_use;
+}
+
+static void *repeat_a_batch(void *size)
+{
+    void *batch[400];
+    size_t before_frees = 0;
+    for (int round = 0; round < 200; round++) {
+        for (size_t i = 0; i < COUNT_OF(batch); i++)
+            batch[i] = alloc_fast((size_t)size);
+        before_frees = bytes_out_of_the_heap();
+        for (size_t i = 0; i < COUNT_OF(batch); i++)
+            alloc_free_fast(batch[i]);
+    }
+    require(bytes_out_of_the_heap() == before_frees);
+    return NULL;
+}
+
+static void batches_in_a_new_thread(size_t size)
+{
+    join_thread(start_thread(repeat_a_batch, (void *)size));
+}
+
+TEST(a_batch_of_medium_blocks_that_recurs_comes_to_stay_in_the_cache)
+{
+    assert_child_succeeds(batches_in_a_new_thread, 600);
+    assert_child_succeeds(batches_in_a_new_thread, 1800);
 }

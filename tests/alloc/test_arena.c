@@ -1,4 +1,5 @@
 #include "alloc/arena.h"
+#include "alloc/check.h"
 #include "base/os.h"
 #include "support.h"
 
@@ -33,7 +34,7 @@ TEST(only_whole_free_pages_count_as_dirty)
     assert_int_equal(arena.pages.dirty, 0);
     arena_free(&arena, large);
     assert_int_equal(arena.pages.dirty, 7 * os_page_size);
-    assert_null(arena_check(&arena));
+    assert_null(check_arena(&arena));
 }
 
 TEST(merging_keeps_dirty_and_clean_pages_apart)
@@ -47,7 +48,7 @@ TEST(merging_keeps_dirty_and_clean_pages_apart)
     arena_free(&arena, kept);
     assert_int_equal(arena.pages.clean, clean);
     assert_in_range(arena.pages.dirty, 256 * KIB - os_page_size, 256 * KIB + os_page_size);
-    assert_null(arena_check(&arena));
+    assert_null(check_arena(&arena));
 }
 
 TEST(an_arena_with_nothing_in_use_gives_up_all_its_chunks)
@@ -90,7 +91,7 @@ TEST(what_is_reported_as_zeros_is_zeros_under_random_use_and_purges)
             pattern_fill(block_payload(block), block_size(block) - BLOCK_HEADER, index);
         if (step % 50 == 0) {
             arena_purge(&arena, 0);
-            assert_null(arena_check(&arena));
+            assert_null(check_arena(&arena));
         }
     }
     assert_true(zeros_seen > 20);

@@ -1,3 +1,4 @@
+#include "alloc/check.h"
 #include "alloc/slab.h"
 #include "support.h"
 
@@ -32,7 +33,7 @@ TEST(exactly_the_starts_of_blocks_already_cut_pass_for_blocks)
                                  offset % size == 0 && offset / size < cut + count);
         }
     }
-    assert_null(slab_check_arena(&arena));
+    assert_null(check_arena(&arena));
 }
 
 TEST(an_empty_slab_goes_back_to_the_heap_and_serves_another_size)
@@ -55,7 +56,7 @@ TEST(freed_blocks_are_used_before_a_new_slab_is_made)
     size_t count;
     struct link *list = slab_refill(&arena, 64, GRANULE, &count);
     give_back(link_take(list));
-    assert_null(slab_check_arena(&arena));
+    assert_null(check_arena(&arena));
     assert_ptr_equal(slab_start(slab_refill(&arena, 64, GRANULE, &count)), list);
     assert_int_equal(count, SLAB_ROOM / 64 - 1);
 }

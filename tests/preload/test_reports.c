@@ -4,6 +4,7 @@
 
 #include <errno.h>
 #include <malloc.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -63,6 +64,26 @@ TEST(malloc_stats_prints_the_total_in_use)
     assert_in_range(strtoul(strchr(strstr(total, "in use bytes"), '=') + 1, NULL, 10), 100 * MIB, 101 * MIB);
 }
 
+static void *print_stats_when_cancelled(void *unused)
+{
+    pthread_cancel(pthread_self());
+    malloc_stats();
+    return unused;
+}
+
+static void cancel_stats(size_t unused)
+{
+    pthread_t thread;
+    void *result = PTHREAD_CANCELED;
+    require(pthread_create(&thread, NULL, print_stats_when_cancelled, (void *)unused) == 0);
+    require(pthread_join(thread, &result) == 0 && result != PTHREAD_CANCELED);
+}
+
+TEST(malloc_stats_is_no_cancellation_point)
+{
+    assert_int_equal(run_in_child(cancel_stats, 0).status, 0);
+}
+
 TEST(malloc_info_writes_xml_to_a_stream_that_allocates)
 {
     char *text = NULL;
@@ -74,6 +95,8 @@ TEST(malloc_info_writes_xml_to_a_stream_that_allocates)
     fclose(stream);
     assert_memory_equal(text, "<malloc version=\"1\">\n<heap nr=\"0\">", 34);
     assert_non_null(strstr(text, "<total type=\"mmap\" count=\"1\" size=\"1048"));
+    assert_non_null(strstr(strstr(text, "<total type=\"mmap\""), "/>\n<system type=\"current\""));
+    assert_null(strstr(strstr(text, "<total type=\"mmap\""), "<total type=\"fast\""));
     assert_string_equal(text + length - 10, "</malloc>\n");
     free(text);
     free(block);

@@ -28,6 +28,11 @@ def test_children_that_change_directory_are_served_and_other_preloads_stay(check
     assert "/libm.so.6" in done.stdout
 
 
+def test_the_programs_own_variables_reach_it_unchanged(checkout):
+    done = run(checkout, "printenv", "BUILD", "ROOT", env=os.environ | {"BUILD": "release", "ROOT": "/srv"})
+    assert done.stdout.split() == ["release", "/srv"]
+
+
 def test_it_leaves_a_link_that_can_be_preloaded(checkout):
     run(checkout, "true")
     done = subprocess.run("LD_PRELOAD=./libmymalloc.so cat /proc/self/maps", shell=True, cwd=checkout,
