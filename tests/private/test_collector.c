@@ -40,8 +40,9 @@ static NOINLINE void root_a_ring(char *volatile *root, size_t length, size_t off
     *root = (char *)make_ring(length) + offset;
 }
 
-/* Dead frames below the caller may hold pointers, and would be roots once new frames lie over them. */
-static NOINLINE void wipe_stack(void)
+/* Dead frames below the caller may hold pointers, and would be roots once new frames lie over them: even the
+ * collector's own has a word of padding. AddressSanitizer would put a red zone just there, which nothing writes. */
+__attribute__((no_sanitize("address"))) static NOINLINE void wipe_stack(void)
 {
     char bytes[16384];
     explicit_bzero(bytes, sizeof bytes);
