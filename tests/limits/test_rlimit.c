@@ -16,7 +16,7 @@
 #define LIMIT (128 * MIB)
 #define PROMISED (100 * MIB)
 
-/* Blocks are dealt to many lists, so the last to be freed, which caches keep, lie all over the heap. */
+/* Blocks are dealt to many lists, so the first and the last to be freed, which caches keep, lie all over the heap. */
 static void *lists[1021];
 
 static void limit(size_t resource)
@@ -30,13 +30,22 @@ static void assert_under_both_limits(void (*body)(size_t))
     assert_child_succeeds(body, RLIMIT_DATA);
 }
 
+static void **list_for(size_t count, size_t size)
+{
+    /* The first and the last list have one block from every few MiB, so that a cache has room for all of either. */
+    size_t place = count % (1 + 4 * MIB / size);
+    if (place < 2)
+        return &lists[place * (COUNT_OF(lists) - 1)];
+    /* In runs, or freeing would miss the processor's cache at every block. */
+    return &lists[1 + count / (1 + 2048 / size) % (COUNT_OF(lists) - 2)];
+}
+
 static void take_everything(size_t size)
 {
     size_t count = 0;
     errno = 0;
     for (void **block; (block = malloc(size)); count++) {
-        /* In runs, or freeing would miss the processor's cache at every block. */
-        void **list = &lists[count / (1 + 2048 / size) % COUNT_OF(lists)];
+        void **list = list_for(count, size);
         *block = *list;
         *list = block;
     }
@@ -75,11 +84,22 @@ TEST(a_program_gets_100_mib_then_enomem_and_after_freeing_all_again_at_another_s
 
 static sem_t go, done;
 
+/* Leaves this thread's cache with room for many blocks of a size: it has seen them come and go, and they are out. */
+static void make_room_for(size_t size)
+{
+    void *blocks[50] = {0};
+    for (int round = 0; round < 100; round++) {
+        for (size_t i = 0; i < COUNT_OF(blocks); i++)
+            free(blocks[i]);
+        for (size_t i = 0; i < COUNT_OF(blocks); i++)
+            blocks[i] = malloc(size);
+    }
+}
+
 static void *free_on_request(void *unused)
 {
-    /* So that it has a cache with room for blocks. */
-    for (size_t i = 0; i < 1000; i++)
-        free(opaque(malloc(200)));
+    make_room_for(200);
+    make_room_for(5000);
     sem_post(&done);
     while (sem_wait(&go) == 0) {
         free_everything();
