@@ -144,12 +144,16 @@ TEST(the_heap_works_with_all_new_pages_locked)
 /* mremap refuses a range that is more than one mapping. */
 static void split_then_grow(size_t size)
 {
+    size_t before = mallinfo2().hblkhd;
     char *block = malloc(size);
+    require(mallinfo2().hblkhd >= before + size); /* it is a mapping of its own */
     pattern_fill(block, size, 1);
     require(madvise((void *)round_down((uintptr_t)block + size / 2, (size_t)getpagesize()), 1, MADV_DONTDUMP) == 0);
-    block = realloc(block, 3 * size);
-    require(block && pattern_holds(block, size, 1));
-    free(block);
+    char *moved = realloc(block, 3 * size);
+    require(moved && moved != block && pattern_holds(moved, size, 1));
+    free(moved);
+    malloc_trim(0);
+    require(mallinfo2().hblkhd == before);
 }
 
 TEST(a_huge_block_grows_after_the_program_has_split_its_mapping)
