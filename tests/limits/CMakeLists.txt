@@ -3,4 +3,6 @@ foreach(name rlimit mappings sandbox)
   target_link_libraries(test_limits_${name} test_support)
   add_preloaded_test(limits.${name} test_limits_${name})
 endforeach()
-target_compile_definitions(test_limits_sandbox PRIVATE MANUAL="${PROJECT_SOURCE_DIR}/docs/compatibility.md")
+target_compile_definitions(test_limits_sandbox PRIVATE
+  MANUAL="${PROJECT_SOURCE_DIR}/docs/compatibility.md" RIVAL="$<TARGET_FILE:rival>")
+add_dependencies(test_limits_sandbox rival)

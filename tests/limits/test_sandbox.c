@@ -3,6 +3,7 @@
 #include "base/base.h"
 #include "churn.h"
 #include "support.h"
+#include "tasks.h"
 
 #include <errno.h>
 #include <linux/filter.h>
@@ -38,10 +39,11 @@ static void add_rule(unsigned number, unsigned action)
 }
 
 /* For the threads that are running too. Any call without a rule kills the process. */
-static void enter_the_sandbox(void)
+static void enter_the_sandbox(unsigned action_for_optional_calls)
 {
+    for (size_t i = 0; i < COUNT_OF(calls); i++)
+        add_rule(calls[i].number, calls[i].is_optional ? action_for_optional_calls : SECCOMP_RET_ALLOW);
     add_rule(SYS_exit_group, SECCOMP_RET_ALLOW);
-    add_rule(SYS_clock_nanosleep, SECCOMP_RET_ALLOW); /* churn_await's */
     rules[rule_count++] = (struct sock_filter)BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_KILL_PROCESS);
     require(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0);
     require(syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, SECCOMP_FILTER_FLAG_TSYNC,
@@ -65,19 +67,38 @@ static void peak(void)
     free(growing);
 }
 
+static struct churn churn = {.size_bits = 18};
+static pthread_barrier_t gate;
+
+/* Its first call and its end are both inside the sandbox. */
+static void *work(void *seed)
+{
+    pthread_barrier_wait(&gate);
+    pthread_barrier_wait(&gate);
+    for (uint64_t round = 0; round < 10 || !churn.stopping; round++)
+        churn_steps(&churn, (uintptr_t)seed << 32 | round, 100);
+    return NULL;
+}
+
 static void work_in_a_sandbox(size_t action_for_optional_calls)
 {
-    static struct churn churn = {.size_bits = 18};
-    churn_start(&churn, 2);
-    churn_await(&churn, 1);
-    for (size_t i = 0; i < COUNT_OF(calls); i++)
-        add_rule(calls[i].number, calls[i].is_optional ? (unsigned)action_for_optional_calls : SECCOMP_RET_ALLOW);
-    enter_the_sandbox();
+    pthread_t threads[2];
+    require(pthread_barrier_init(&gate, NULL, COUNT_OF(threads) + 1) == 0);
+    for (size_t i = 0; i < COUNT_OF(threads); i++)
+        threads[i] = start_thread(work, (void *)i);
+    pthread_barrier_wait(&gate);
+    /* libc makes these as a thread ends. */
+    add_rule(SYS_rt_sigprocmask, SECCOMP_RET_ALLOW);
+    add_rule(SYS_exit, SECCOMP_RET_ALLOW);
+    enter_the_sandbox((unsigned)action_for_optional_calls);
+    pthread_barrier_wait(&gate);
     for (int round = 0; round < 2; round++) {
         peak();
-        churn_await(&churn, 1000);
         malloc_trim(0);
     }
+    churn.stopping = true;
+    for (size_t i = 0; i < COUNT_OF(threads); i++)
+        join_thread(threads[i]);
     require(served_check() == 0);
 }
 
@@ -97,4 +118,47 @@ TEST(a_filter_may_refuse_all_the_optional_calls)
 {
     assert_child_succeeds(work_in_a_sandbox, SECCOMP_RET_ERRNO | EPERM);
     assert_child_succeeds(work_in_a_sandbox, SECCOMP_RET_ERRNO | ENOSYS);
+}
+
+#define FROM_THE_START "--sandbox-from-the-start"
+
+static bool started_in_a_sandbox;
+
+/* With the rival library preloaded, this comes before mymalloc's constructor, which would have taken the first key. */
+static void before_any_constructor(int argc, char **argv)
+{
+    pthread_key_t key;
+    if (argc != 2 || strcmp(argv[1], FROM_THE_START) != 0)
+        return;
+    require(pthread_key_create(&key, NULL) == 0 && key == 0);
+    enter_the_sandbox(SECCOMP_RET_ALLOW);
+    started_in_a_sandbox = true;
+}
+
+__attribute__((used, section(".preinit_array"))) static void (*const preinit)(int, char **) = before_any_constructor;
+
+/* In place of main, since cmocka makes calls of its own. */
+__attribute__((constructor)) static void allocate_and_exit(void)
+{
+    if (!started_in_a_sandbox)
+        return;
+    require(served_by_us());
+    churn_steps(&churn, 1, 1000);
+    require(write(STDERR_FILENO, "+", 1) == 1);
+    exit(0);
+}
+
+static void start_again(size_t unused)
+{
+    (void)unused;
+    char *preload;
+    require(asprintf(&preload, "LD_PRELOAD=%s:%s", getenv("LD_PRELOAD"), RIVAL) > 0);
+    execle("/proc/self/exe", "sandboxed", FROM_THE_START, NULL, (char *[]){preload, NULL});
+}
+
+TEST(start_up_and_exit_make_no_other_system_calls)
+{
+    struct outcome outcome = run_in_child(start_again, 0);
+    assert_string_equal(outcome.errors, "+");
+    assert_int_equal(outcome.status, 0);
 }
