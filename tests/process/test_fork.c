@@ -74,16 +74,24 @@ static char *const shell[] = {"/bin/sh", "-c", "exit 0", NULL};
 /* No preload for the shell: under an emulator it is another machine's. */
 static char *const no_variables[] = {NULL};
 
-static void vfork_a_shell(void)
+static void vfork_and_allocate(uint64_t seed, bool runs_a_shell)
 {
     pid_t child = vfork(); // NOLINT(clang-analyzer-security.insecureAPI.vfork): it is what is tested
     if (child == 0) {
         /* POSIX forbids it, but shells do it, and glibc lets them. */
-        free(opaque(malloc(100000))); // NOLINT(clang-analyzer-unix.Vfork)
-        execve(shell[0], shell, no_variables);
-        _exit(1);
+        churn_steps(&churn, seed, 50); // NOLINT(clang-analyzer-unix.Vfork)
+        if (runs_a_shell)
+            execve(shell[0], shell, no_variables);
+        _exit(runs_a_shell);
     }
     require_success_of(child);
+}
+
+/* Each child shares the heap with threads that may be in the middle of a call. */
+static void vfork_a_shell(void)
+{
+    for (uint64_t left = 40; left--; usleep(100))
+        vfork_and_allocate(left, left == 0);
 }
 
 TEST(vfork_leaves_the_heap_sound_even_if_the_child_allocates)
@@ -112,11 +120,13 @@ static int report[2];
 static void become_a_daemon(void)
 {
     churn_start(&churn, 1);
+    churn_await(&churn, 100);
     require(daemon(0, 0) == 0);
     alarm(60); /* it has left the process group that a hang gets killed by */
     require(dup2(report[1], STDOUT_FILENO) == STDOUT_FILENO);
     closefrom(STDERR_FILENO);
     take_over();
+    require(malloc((size_t)100 << 20)); /* more than the heap has, so it takes a new mapping */
     require(write(STDOUT_FILENO, "!", 1) == 1);
 }
 
