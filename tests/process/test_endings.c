@@ -6,6 +6,7 @@
 #include "tasks.h"
 
 #include <dlfcn.h>
+#include <errno.h>
 #include <limits.h>
 #include <malloc.h>
 #include <semaphore.h>
@@ -89,10 +90,13 @@ TEST(libc_may_free_while_it_tears_a_thread_down)
 
 static _Atomic size_t detached_done;
 
-static void *work_detached(void *calls)
+/* Every other one is sure to have a cache, and so to free after it has given that back. */
+static void *work_detached(void *number)
 {
     pthread_detach(pthread_self());
-    free(leave_texts_to_libc(calls));
+    free(leave_texts_to_libc((void *)((size_t)number / 2)));
+    for (size_t i = 0; i < (size_t)number % 2 * ENOUGH_CALLS; i++)
+        free(opaque(malloc(1000)));
     detached_done++;
     return NULL;
 }
@@ -100,56 +104,85 @@ static void *work_detached(void *calls)
 /* Large stacks overflow libc's cache of them, so each ending thread frees the TLS tables of earlier ones. */
 static void detached(size_t threads)
 {
+    size_t before = mallinfo2().uordblks;
     for (size_t i = 0; i < threads; i++) {
         start_thread_with_stack(work_detached, (void *)i, 16 * MIB);
         while (i - detached_done + 1 > 8)
             sched_yield();
     }
-    while (detached_done < threads)
-        sched_yield();
+    while (status_number("Threads") > 1)
+        usleep(100);
+    require_below(mallinfo2().uordblks, before + 128 * KIB);
     require(served_check() == 0);
 }
 
-TEST(detached_threads_may_free_what_earlier_ones_left_to_libc)
+TEST(detached_threads_may_free_what_earlier_ones_left_to_libc_and_nothing_is_lost)
 {
-    assert_child_succeeds(detached, 10 * ENOUGH_CALLS);
+    assert_child_succeeds(detached, 40 * ENOUGH_CALLS);
 }
 
+static pthread_barrier_t all_cancelled;
 static _Atomic size_t survivals;
 
 static void *work_while_cancelled(void *seed)
 {
     require(pthread_cancel(pthread_self()) == 0);
+    free(realloc(malloc(100 * MIB), 200 * MIB)); /* mapped, remapped and unmapped */
     churn_briefly(seed);
     malloc_trim(0);
+    churn_briefly(seed);
     survivals++;
+    pthread_barrier_wait(&all_cancelled);
     pause();
     return NULL;
 }
 
-static void *cancel_a_thread(void *seed)
+/* They all live at once, so none takes over another's stack or cache. */
+static void cancelling(size_t unused)
 {
-    require(run_thread(work_while_cancelled, seed) == PTHREAD_CANCELED);
-    return NULL;
-}
-
-static void cancelling(size_t threads)
-{
-    require_nothing_lost(cancel_a_thread, threads, 32 * KIB);
-    require(survivals == threads);
+    (void)unused;
+    pthread_t threads[50];
+    size_t before = mallinfo2().uordblks;
+    require(pthread_barrier_init(&all_cancelled, NULL, COUNT_OF(threads) + 1) == 0);
+    for (size_t i = 0; i < COUNT_OF(threads); i++) {
+        threads[i] = start_thread(work_while_cancelled, (void *)i);
+        for (; survivals <= i; usleep(100))
+            require(pthread_tryjoin_np(threads[i], NULL) == EBUSY);
+    }
+    pthread_barrier_wait(&all_cancelled);
+    for (size_t i = 0; i < COUNT_OF(threads); i++)
+        require(join_thread(threads[i]) == PTHREAD_CANCELED);
+    require_below(mallinfo2().uordblks, before + 64 * KIB);
+    require(served_check() == 0);
 }
 
 TEST(no_call_is_a_cancellation_point_and_a_cancelled_thread_gives_back_its_cache)
 {
-    assert_child_succeeds(cancelling, 100);
+    assert_child_succeeds(cancelling, 0);
+}
+
+static void free_twice_while_cancelled(size_t size)
+{
+    void *block = malloc(size);
+    require(pthread_cancel(pthread_self()) == 0);
+    free(opaque(block));
+    free(block);
+}
+
+TEST(a_pending_cancellation_does_not_hide_a_misuse)
+{
+    assert_child_aborts(free_twice_while_cancelled, 5000, "double free");
 }
 
 static struct churn churn;
 static bool exiting;
+static _Atomic size_t cache_rounds;
 
 static void allocate_during_exit(void)
 {
     churn_await(&churn, 300);
+    for (size_t goal = cache_rounds + 100; cache_rounds < goal;)
+        usleep(100);
     churn_free_all(&churn);
     run_thread(churn_briefly, NULL);
     require(served_check() == 0);
@@ -171,11 +204,24 @@ static ssize_t allocate_in_the_last_flush(void *cookie, const char *text, size_t
     return (ssize_t)length;
 }
 
+/* It is nearly always in the middle of using its cache. */
+static void *keep_a_cache_busy(void *unused)
+{
+    for (void *blocks[20] = {0};; cache_rounds++) {
+        for (size_t i = 0; i < COUNT_OF(blocks); i++)
+            blocks[i] = malloc(32);
+        for (size_t i = 0; i < COUNT_OF(blocks); i++)
+            free(blocks[i]);
+    }
+    return unused;
+}
+
 static void exit_among_busy_threads(size_t unused)
 {
     (void)unused;
     exiting = true;
-    churn_start(&churn, 3);
+    churn_start(&churn, 2);
+    start_thread(keep_a_cache_busy, NULL);
     require(atexit(allocate_during_exit) == 0);
     FILE *stream = fopencookie(NULL, "w", (cookie_io_functions_t){.write = allocate_in_the_last_flush});
     require(stream && fputs("unflushed", stream) >= 0);
@@ -184,9 +230,11 @@ static void exit_among_busy_threads(size_t unused)
 
 TEST(calls_work_at_every_stage_of_exit_while_other_threads_run)
 {
-    struct outcome outcome = run_in_child(exit_among_busy_threads, 0);
-    assert_string_equal(outcome.errors, "+++");
-    assert_int_equal(outcome.status, 0);
+    for (int round = 0; round < 10; round++) {
+        struct outcome outcome = run_in_child(exit_among_busy_threads, 0);
+        assert_string_equal(outcome.errors, "+++");
+        assert_int_equal(outcome.status, 0);
+    }
 }
 
 static void *outlive(void *main_thread)

@@ -157,6 +157,37 @@ TEST(what_is_freed_during_a_fork_is_free_after_it)
     assert_child_succeeds(freeing, 100000);
 }
 
+static void allocate_while_cancelled(void)
+{
+    require(pthread_setcancelstate(PTHREAD_CANCEL_ENABLE, NULL) == 0);
+    free(opaque(malloc(100000)));
+    require(pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, NULL) == 0);
+    funlockfile(stream);
+}
+
+/* It prints nothing, since stdio is locked. */
+static void abort_if_cancelled(void *unused)
+{
+    (void)unused;
+    abort();
+}
+
+static void cancelling(size_t unused)
+{
+    (void)unused;
+    open_the_stream();
+    require(pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, NULL) == 0 && pthread_cancel(pthread_self()) == 0);
+    flockfile(stream);
+    pthread_cleanup_push(abort_if_cancelled, NULL);
+    while_a_fork_stands_still(allocate_while_cancelled);
+    pthread_cleanup_pop(0);
+}
+
+TEST(waiting_for_a_lock_is_no_cancellation_point)
+{
+    assert_child_succeeds(cancelling, 0);
+}
+
 static pthread_t worker;
 static sem_t is_warm, must_end;
 

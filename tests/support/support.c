@@ -125,7 +125,7 @@ bool all_zero(const void *memory, size_t size)
     return !size || (!*(const char *)memory && memcmp(memory, (const char *)memory + 1, size - 1) == 0);
 }
 
-size_t status_bytes(const char *field)
+size_t status_number(const char *field)
 {
     char text[8192] = {0};
     int fd = open("/proc/self/status", O_RDONLY);
@@ -133,5 +133,10 @@ size_t status_bytes(const char *field)
     close(fd);
     const char *line = strstr(text, field);
     require(line);
-    return strtoul(line + strlen(field) + 1, NULL, 10) * 1024;
+    return strtoul(line + strlen(field) + 1, NULL, 10);
+}
+
+size_t status_bytes(const char *field)
+{
+    return status_number(field) * 1024;
 }

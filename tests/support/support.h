@@ -50,7 +50,9 @@ void pattern_fill(void *memory, size_t size, uint64_t tag);
 bool pattern_holds(const void *memory, size_t size, uint64_t tag);
 bool all_zero(const void *memory, size_t size);
 
-/* A figure in KiB from /proc/self/status, such as "RssAnon", in bytes. */
+/* A figure from /proc/self/status, such as "Threads". */
+size_t status_number(const char *field);
+/* One that is in KiB there, such as "RssAnon", in bytes. */
 size_t status_bytes(const char *field);
 
 /* Hides a value from the optimiser and from its warnings. */
