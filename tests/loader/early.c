@@ -7,6 +7,7 @@
 #include <string.h>
 
 static void *kept;
+static pthread_key_t first_key;
 
 static void nothing(void)
 {
@@ -67,15 +68,19 @@ static size_t mapped(void)
 
 __attribute__((constructor)) static void start(void)
 {
-    pthread_key_t key;
     const char *how = getenv("FIRST_CALL");
-    if (!how || pthread_key_create(&key, NULL) || mapped() || make_the_call(how) || !mapped())
+    if (!how || pthread_key_create(&first_key, NULL) || pthread_setspecific(first_key, &kept))
         abort();
-    puts(key == 0 ? "before mymalloc's constructor" : "after mymalloc's constructor");
+    if (mapped() || make_the_call(how) || !mapped())
+        abort();
+    puts(first_key == 0 ? "before mymalloc's constructor" : "after mymalloc's constructor");
     fflush(stdout);
 }
 
 __attribute__((destructor)) static void end(void)
 {
+    /* An allocator that got no key of its own must not use another's. */
+    if (pthread_getspecific(first_key) != &kept)
+        abort();
     free(kept);
 }

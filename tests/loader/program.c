@@ -4,6 +4,7 @@
 #include "support.h"
 #include "tasks.h"
 
+#include <malloc.h>
 #include <stdio.h>
 #include <sys/auxv.h>
 
@@ -13,6 +14,7 @@ static void finish(void)
 {
     churn_free_all(&churn);
     run_thread(churn_briefly, NULL);
+    malloc_trim(0);
     require(served_check() == 0);
 }
 

@@ -5,9 +5,11 @@
 
 #include <malloc.h>
 #include <pthread.h>
+#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 static const size_t sizes[] = {1, 16, 48, 500, 512, 600, 4000, 30000, 100000, 5 * MIB};
 static bool busy;
@@ -40,6 +42,18 @@ static void free_twice(size_t size)
     char *block = allocate(size);
     free(opaque(block));
     free(block);
+}
+
+static void free_twice_without_stderr(size_t size)
+{
+    require(close(STDERR_FILENO) == 0);
+    free_twice(size);
+}
+
+TEST(a_misuse_stops_the_program_even_if_it_cannot_be_reported)
+{
+    struct outcome outcome = run_in_child(free_twice_without_stderr, 4000);
+    assert_true(WIFSIGNALED(outcome.status) && WTERMSIG(outcome.status) == SIGABRT);
 }
 
 TEST(a_double_free_stops_the_program)
