@@ -4,10 +4,13 @@
 #include "base/os.h"
 
 #include <errno.h>
+#include <sys/auxv.h>
 #include <sys/syscall.h>
 
 /* A window grows over a gap of up to these bytes, such as a large stack frame; beyond that it moves. */
 #define PEEK_GAP_MAX (1 * MIB)
+/* A thread is not taken to be on its own stack at more than these bytes from the end. */
+#define PEEK_STACK_MAX (64 * MIB)
 
 /* The kernel copies the signal set in before it finds the operation invalid, so nothing changes. */
 bool peek_is_readable(uintptr_t address)
@@ -27,4 +30,19 @@ bool peek_cover(struct window *window, uintptr_t address)
         window->start = page;
     window->size = page + os_page_size - window->start;
     return true;
+}
+
+/* The first stack ends in the kernel's random bytes, and the others in their threads' TLS. Below is a gap or a guard.
+ */
+uintptr_t peek_stack_end(uintptr_t sp)
+{
+    static THREAD_LOCAL uintptr_t lowest, end;
+    if (!end) {
+        bool is_first = kernel_call(SYS_gettid, 0, 0, 0, 0, 0) == kernel_call(SYS_getpid, 0, 0, 0, 0, 0);
+        end = is_first ? getauxval(AT_RANDOM) : (uintptr_t)&end;
+        lowest = round_down(end, os_page_size);
+    }
+    while (sp < lowest && end - sp <= PEEK_STACK_MAX && peek_is_readable(lowest - os_page_size))
+        lowest -= os_page_size;
+    return sp >= lowest && sp < end ? end : 0;
 }

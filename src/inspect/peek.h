@@ -13,6 +13,8 @@ struct window {
 bool peek_is_readable(uintptr_t address);
 /* Extends or moves the window to cover `address`. False if that cannot be read. */
 bool peek_cover(struct window *window, uintptr_t address);
+/* The end of the stack that this thread began on, or 0 if `sp` is not on it. */
+uintptr_t peek_stack_end(uintptr_t sp);
 
 /* It reads between variables, which sanitizers would object to. */
 __attribute__((no_sanitize("address", "thread"))) static inline bool peek_word(struct window *window, uintptr_t address,

@@ -65,13 +65,17 @@ static NOINLINE struct frame trace_step_complex(struct frame frame)
     return unwinder_step(&frame) ? frame : (struct frame){0};
 }
 
-INLINE bool trace_step(struct frame *frame, struct rule rule)
+/* From a guess on, frames must end by `ceiling`, on the thread's own stack: other memory may go at any moment. */
+INLINE bool trace_step(struct frame *frame, struct rule rule, uintptr_t *ceiling)
 {
     const intptr_t word = sizeof(uintptr_t);
-    if (unlikely(rule.kind != RULE_FROM_SP && rule.kind != RULE_FROM_FP))
-        return rule.kind == RULE_COMPLEX && (*frame = trace_step_complex(*frame)).ip;
+    if (unlikely(rule.kind != RULE_FROM_SP && rule.kind != RULE_FROM_FP)) {
+        if (rule.kind != RULE_GUESS)
+            return rule.kind == RULE_COMPLEX && (*frame = trace_step_complex(*frame)).ip;
+        *ceiling = peek_stack_end(frame->sp);
+    }
     uintptr_t sp = (rule.kind == RULE_FROM_SP ? frame->sp : frame->fp) + (uintptr_t)(rule.sp * word);
-    if (sp <= frame->sp)
+    if (sp <= frame->sp || sp > *ceiling)
         return false;
     frame->sp = sp;
     return (!rule.fp || peek_word(&trace_stack, sp + (uintptr_t)(rule.fp * word), &frame->fp)) &&
@@ -86,10 +90,11 @@ NOINLINE void trace_take(struct trace *trace, const void *caller, size_t most)
     struct dl_find_object object;
     object.dlfo_map_start = object.dlfo_map_end = object.dlfo_eh_frame = NULL;
     size_t depth = 0, own = 0;
+    uintptr_t ceiling = UINTPTR_MAX;
     trace->frames[0] = (uintptr_t)caller;
     trace->last_sp = frame.sp;
     while (rules && depth < most && own < TRACE_OWN_FRAMES &&
-           trace_step(&frame, trace_rule(rules, frame.ip, &object))) {
+           trace_step(&frame, trace_rule(rules, frame.ip, &object), &ceiling)) {
         if (depth || frame.ip == (uintptr_t)caller) {
             trace->frames[depth++] = frame.ip;
             trace->last_sp = frame.sp;

@@ -1,6 +1,6 @@
 /* Takes the calling thread's stack. libunwind is asked once about each return address, and from then on a frame costs
- * a few loads. Every read is checked, so wrong unwind tables cut a stack short and do no other harm. The caller holds
- * no lock. */
+ * a few loads. A page is checked before it is first read, so wrong unwind tables cut a stack short. The caller holds no
+ * lock. */
 #ifndef MYMALLOC_TRACE_H
 #define MYMALLOC_TRACE_H
 

@@ -16,6 +16,7 @@ enum rule_kind {
     RULE_OUTERMOST,
     RULE_FROM_SP,
     RULE_FROM_FP,
+    RULE_GUESS,  /* as RULE_FROM_FP, but the register may hold anything */
     RULE_COMPLEX /* it takes unwinder_step */
 };
 
@@ -28,7 +29,7 @@ struct rule {
 };
 
 /* The best guess for code that has no unwind tables. */
-#define RULE_FRAME_POINTER ((struct rule){RULE_FROM_FP, 2, -1, -2})
+#define RULE_FRAME_POINTER ((struct rule){RULE_GUESS, 2, -1, -2})
 
 /* Call once, after libc's initialisers. It allocates. `alone` promises that there is no other thread. A failure gets
  * one line on stderr. */
