@@ -1,6 +1,7 @@
 #include "inspect/mark.h"
 
 #include "base/os.h"
+#include "inspect/peek.h"
 
 #include <link.h>
 
@@ -90,13 +91,25 @@ static void mark_word(struct marker *marker, uintptr_t word)
 }
 
 /* It reads whatever lies between variables, which sanitizers would object to. */
-__attribute__((no_sanitize("address", "thread"))) static void mark_words(struct marker *marker, uintptr_t start,
-                                                                         uintptr_t end)
+__attribute__((no_sanitize("address", "thread"))) static void mark_readable_words(struct marker *marker,
+                                                                                  uintptr_t start, uintptr_t end)
 {
     typedef uintptr_t OVERLAY any_word;
     for (uintptr_t at = round_up(start, sizeof at); at + sizeof at <= end; at += sizeof at)
         if (*(const any_word *)at)
             mark_word(marker, *(const any_word *)at);
+}
+
+/* The program may protect any whole page that it owns, as the guard of a stack, say. */
+static void mark_words(struct marker *marker, uintptr_t start, uintptr_t end)
+{
+    for (uintptr_t page = round_up(start, os_page_size); page + os_page_size <= end; page += os_page_size) {
+        if (peek_would_fault(page)) {
+            mark_readable_words(marker, start, page);
+            start = page + os_page_size;
+        }
+    }
+    mark_readable_words(marker, start, end);
 }
 
 static void mark_outside_zones(struct marker *marker, uintptr_t start, uintptr_t end)

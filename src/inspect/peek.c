@@ -13,10 +13,19 @@
 #define PEEK_STACK_MAX (64 * MIB)
 
 /* The kernel copies the signal set in before it finds the operation invalid, so nothing changes. */
+static long peek_probe(uintptr_t address)
+{
+    return kernel_call(SYS_rt_sigprocmask, -1, (long)round_down(address, sizeof(uint64_t)), 0, sizeof(uint64_t), 0);
+}
+
 bool peek_is_readable(uintptr_t address)
 {
-    return address >= os_page_size && kernel_call(SYS_rt_sigprocmask, -1, (long)round_down(address, sizeof(uint64_t)),
-                                                  0, sizeof(uint64_t), 0) == -EINVAL;
+    return address >= os_page_size && peek_probe(address) == -EINVAL;
+}
+
+bool peek_would_fault(uintptr_t address)
+{
+    return peek_probe(address) == -EFAULT;
 }
 
 bool peek_cover(struct window *window, uintptr_t address)

@@ -9,8 +9,9 @@ struct window {
     uintptr_t start, size;
 };
 
-/* Asks the kernel. */
+/* These two ask the kernel. If it will not say, both are false. */
 bool peek_is_readable(uintptr_t address);
+bool peek_would_fault(uintptr_t address);
 /* Extends or moves the window to cover `address`. False if that cannot be read. */
 bool peek_cover(struct window *window, uintptr_t address);
 /* The end of the stack that this thread began on, or 0 if `sp` is not on it. */

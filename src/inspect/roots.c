@@ -1,5 +1,6 @@
 #include "inspect/roots.h"
 
+#include "base/kernel.h"
 #include "base/os.h"
 #include "inspect/peek.h"
 #include "inspect/text.h"
@@ -7,12 +8,15 @@
 #include <errno.h>
 #include <pthread.h>
 #include <string.h>
+#include <sys/syscall.h>
 
 /* Bytes to wipe below an ending thread's frame: libc gives the rest back to the kernel. And bytes left for a signal. */
 #define ROOTS_WIPE (20 * KIB)
 #define ROOTS_WIPE_MARGIN (6 * KIB)
 /* In an entry of /proc/PID/pagemap: the page is in memory or in swap. */
 #define ROOTS_PAGE_EXISTS ((uint64_t)3 << 62)
+/* Pages that one system call asks about. */
+#define ROOTS_BATCH (4 * KIB)
 
 struct mapping {
     uintptr_t start, end;
@@ -24,13 +28,15 @@ struct roots_scan {
     const struct roots *roots;
     int pagemap;
     uintptr_t guard_end; /* of the last mapping that cannot be read */
-    uint64_t pages[4 * KIB];
+    uint64_t entries[ROOTS_BATCH];
+    unsigned char exists[ROOTS_BATCH]; /* in the lowest bit */
     char lines[32 * KIB];
 };
 
 static pthread_key_t roots_key;
 static bool roots_has_key;
 
+/* As far as it matters. A stack that the program brought may have its guard inside. */
 static NOINLINE size_t roots_stack_room(void)
 {
     pthread_attr_t attributes;
@@ -40,8 +46,10 @@ static NOINLINE size_t roots_stack_room(void)
         return 0;
     pthread_attr_getstack(&attributes, &lowest, &size);
     pthread_attr_destroy(&attributes);
-    size_t room = (uintptr_t)__builtin_frame_address(0) - (uintptr_t)lowest;
-    return room < size ? room : 0;
+    uintptr_t frame = (uintptr_t)__builtin_frame_address(0), page = round_down(frame, os_page_size);
+    while (frame - page < ROOTS_WIPE + ROOTS_WIPE_MARGIN && peek_is_readable(page - os_page_size))
+        page -= os_page_size;
+    return frame - (uintptr_t)lowest < size ? frame - max_size(page, (uintptr_t)lowest) : 0;
 }
 
 static void roots_end_thread(void *unused)
@@ -77,17 +85,27 @@ static void roots_offer(const struct roots *roots, uintptr_t start, uintptr_t en
         roots->visit(roots->context, start, end);
 }
 
-/* A private page that does not exist holds no pointer, and reservations can be vast. A page that does exist may
- * still not be readable: past the end of its file, say. */
+/* Sets `exists` for `count` pages. The process's page tables do not know every page of shared memory. */
+static void roots_find_pages(struct roots_scan *scan, uintptr_t page, size_t count, bool shared)
+{
+    if (shared && kernel_call(SYS_mincore, (long)page, (long)(count * os_page_size), (long)scan->exists, 0, 0) == 0)
+        return;
+    size_t size = count * sizeof(uint64_t);
+    bool known =
+        !shared && file_read_at(scan->pagemap, scan->entries, size, page / os_page_size * sizeof(uint64_t)) == size;
+    for (size_t index = 0; index < count; index++)
+        scan->exists[index] = !known || scan->entries[index] & ROOTS_PAGE_EXISTS;
+}
+
+/* A page that does not exist holds no pointer, reservations can be vast, and reading shared memory creates it. A page
+ * that does exist may still not be readable: past the end of its file, say. */
 static void roots_offer_pages(struct roots_scan *scan, uintptr_t start, const struct mapping *mapping)
 {
     for (uintptr_t page = round_down(start, os_page_size); page < mapping->end;) {
-        size_t count = min_size((mapping->end - page) / os_page_size, COUNT_OF(scan->pages));
-        size_t size = count * sizeof(uint64_t);
-        bool known = !mapping->shared &&
-                     file_read_at(scan->pagemap, scan->pages, size, page / os_page_size * sizeof(uint64_t)) == size;
+        size_t count = min_size((mapping->end - page) / os_page_size, ROOTS_BATCH);
+        roots_find_pages(scan, page, count, mapping->shared);
         for (size_t index = 0; index < count; index++, page += os_page_size)
-            if ((!known || scan->pages[index] & ROOTS_PAGE_EXISTS) && peek_is_readable(page))
+            if (scan->exists[index] & 1 && peek_is_readable(page))
                 roots_offer(scan->roots, max_size(page, start), page + os_page_size);
     }
 }
