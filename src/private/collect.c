@@ -2,10 +2,15 @@
 #include "private/private.h"
 
 #include "alloc/alloc.h"
+#include "base/kernel.h"
+#include "base/os.h"
 #include "inspect/mark.h"
+#include "inspect/peek.h"
 
 #include <errno.h>
 #include <pthread.h>
+#include <signal.h>
+#include <sys/syscall.h>
 
 EXPORT int mymalloc_heap_add_root(mymalloc_heap *heap, const void *start, size_t size)
 {
@@ -34,6 +39,17 @@ EXPORT int mymalloc_heap_remove_root(mymalloc_heap *heap, const void *start)
     return -1;
 }
 
+/* libc's bounds take in other stacks too: a signal stack that is a local array, and mappings made since, in the room
+ * that the main stack has to grow. */
+static bool collect_is_on_other_stack(const char *frame, const char *end)
+{
+    stack_t signal_stack = {0};
+    kernel_call(SYS_sigaltstack, 0, (long)&signal_stack, 0, 0, 0);
+    while (frame < end && !peek_would_fault((uintptr_t)frame))
+        frame += os_page_size;
+    return frame < end || signal_stack.ss_flags & SS_ONSTACK;
+}
+
 /* The end of this thread's stack. NULL, with errno set, if that is unknown or `frame` is on some other stack. */
 static const char *collect_stack_end(const char *frame)
 {
@@ -42,16 +58,18 @@ static const char *collect_stack_end(const char *frame)
     if ((uintptr_t)frame - (uintptr_t)start >= size) {
         pthread_attr_t attributes;
         int error = pthread_getattr_np(pthread_self(), &attributes);
-        if (!error) {
-            pthread_attr_getstack(&attributes, &start, &size);
-            pthread_attr_destroy(&attributes);
-        }
-        if ((uintptr_t)frame - (uintptr_t)start >= size) {
-            errno = error ? error : ENOTSUP;
+        if (error) {
+            errno = error;
             return NULL;
         }
+        pthread_attr_getstack(&attributes, &start, &size);
+        pthread_attr_destroy(&attributes);
     }
-    return (const char *)start + size;
+    const char *end = (const char *)start + size;
+    if ((uintptr_t)frame - (uintptr_t)start < size && !collect_is_on_other_stack(frame, end))
+        return end;
+    errno = ENOTSUP;
+    return NULL;
 }
 
 static void collect_sweep(mymalloc_heap *heap)
