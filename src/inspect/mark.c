@@ -8,29 +8,25 @@
 /* Bytes of a chunk for each entry of its index: the index takes 3%, and a look-up passes at most 8 blocks. */
 #define MARK_CELL 256
 
-struct zone {
-    uintptr_t start, end; /* from the first block to the fencepost */
-    struct block **cells; /* the block that each cell starts in */
-};
-
-static size_t mark_cell_count(const struct chunk *chunk)
+/* A zone is a chunk's blocks. Its key is their end, and its value its index: the block that each cell starts in. */
+static struct block **mark_cells(const struct pair *zone)
 {
-    return chunk->size / MARK_CELL + 1;
+    return (struct block **)zone->value;
+}
+
+static uintptr_t mark_zone_start(const struct pair *zone)
+{
+    return (uintptr_t)mark_cells(zone)[0];
 }
 
 /* Gives the end of the cells that it used. */
 static struct block **mark_add_zone(struct marker *marker, const struct chunk *chunk, struct block **cells)
 {
-    struct zone zone = {(uintptr_t)chunk_first(chunk), (uintptr_t)chunk_fencepost(chunk), cells};
-    uintptr_t at = zone.start;
-    for (struct block *block = chunk_first(chunk); at < zone.end; block = block_after(block))
+    uintptr_t at = (uintptr_t)chunk_first(chunk), end = (uintptr_t)chunk_fencepost(chunk);
+    list_add(&marker->zones, end, (uintptr_t)cells);
+    for (struct block *block = chunk_first(chunk); at < end; block = block_after(block))
         for (; at < (uintptr_t)block_after(block); at += MARK_CELL)
             *cells++ = block;
-    /* Chunks grow with their heap, so they are few enough for an insertion sort. */
-    size_t index = marker->zone_count++;
-    for (; index && marker->zones[index - 1].start > zone.start; index--)
-        marker->zones[index] = marker->zones[index - 1];
-    marker->zones[index] = zone;
     return cells;
 }
 
@@ -40,48 +36,42 @@ bool mark_begin(struct marker *marker, const struct heap *const *heaps, size_t h
     for (size_t index = 0; index < heap_count; index++) {
         blocks += heaps[index]->used / heaps[index]->block_min;
         for (const struct chunk *chunk = heaps[index]->chunks; chunk; chunk = chunk->next, zones++)
-            cells += mark_cell_count(chunk);
+            cells += chunk->size / MARK_CELL + 1;
     }
-    size_t size = round_up(zones * sizeof(struct zone) + (cells + blocks + 1) * sizeof(void *), os_page_size);
-    *marker = (struct marker){.zones = os_map(size), .mapped = size};
-    if (!marker->zones)
+    size_t size = round_up(zones * sizeof(struct pair) + (cells + blocks + 1) * sizeof(void *), os_page_size);
+    *marker = (struct marker){.zones = {.pairs = os_map(size), .capacity = zones}, .mapped = size};
+    if (!marker->zones.pairs)
         return false;
-    marker->pending = (struct block **)(marker->zones + zones);
+    marker->pending = (struct block **)(marker->zones.pairs + zones);
     for (size_t index = 0; index < heap_count; index++)
         for (const struct chunk *chunk = heaps[index]->chunks; chunk; chunk = chunk->next)
             marker->pending = mark_add_zone(marker, chunk, marker->pending);
+    list_sort(&marker->zones);
     return true;
 }
 
 void mark_end(struct marker *marker)
 {
-    os_unmap(marker->zones, marker->mapped);
+    os_unmap(marker->zones.pairs, marker->mapped);
 }
 
-/* The first zone that ends after `address`, or the end of the zones. */
-static const struct zone *mark_zone_from(const struct marker *marker, uintptr_t address)
+/* The first zone that ends after `address`, or NULL. */
+static const struct pair *mark_zone_from(const struct marker *marker, uintptr_t address)
 {
-    size_t low = 0, high = marker->zone_count;
-    while (low < high) {
-        size_t middle = (low + high) / 2;
-        if (marker->zones[middle].end <= address)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return marker->zones + low;
+    size_t rank = list_rank(&marker->zones, address);
+    return rank < marker->zones.count ? &marker->zones.pairs[rank] : NULL;
 }
 
 static void mark_word(struct marker *marker, uintptr_t word)
 {
     uintptr_t address = word - marker->keeps_by_end;
-    const struct zone *zone = mark_zone_from(marker, address);
-    if (zone == marker->zones + marker->zone_count || address < zone->start) {
+    const struct pair *zone = mark_zone_from(marker, address);
+    if (!zone || address < mark_zone_start(zone)) {
         if (marker->stray)
             marker->stray(marker, word);
         return;
     }
-    struct block *block = zone->cells[(address - zone->start) / MARK_CELL];
+    struct block *block = mark_cells(zone)[(address - mark_zone_start(zone)) / MARK_CELL];
     while ((uintptr_t)block_after(block) <= address)
         block = block_after(block);
     if (word < (uintptr_t)block_payload(block) || (block_header(block) & (BLOCK_USED | BLOCK_MARKED)) != BLOCK_USED)
@@ -114,9 +104,9 @@ static void mark_words(struct marker *marker, uintptr_t start, uintptr_t end)
 
 static void mark_outside_zones(struct marker *marker, uintptr_t start, uintptr_t end)
 {
-    const struct zone *zone = mark_zone_from(marker, start);
-    for (; zone < marker->zones + marker->zone_count && zone->start < end; start = zone++->end)
-        mark_words(marker, start, zone->start);
+    for (const struct pair *zone; (zone = mark_zone_from(marker, start)) && mark_zone_start(zone) < end;
+         start = zone->key)
+        mark_words(marker, start, mark_zone_start(zone));
     mark_words(marker, start, end);
 }
 

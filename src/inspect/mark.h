@@ -5,6 +5,7 @@
 #define MYMALLOC_MARK_H
 
 #include "heap/heap.h"
+#include "inspect/list.h"
 
 struct marker {
     /* The caller may set these after mark_begin. */
@@ -12,11 +13,10 @@ struct marker {
     uintptr_t hidden, hidden_end;                         /* a range that is never a root; nor are the heaps' chunks */
     void (*stray)(struct marker *marker, uintptr_t word); /* gets the words that point into no chunk */
 
-    struct zone *zones; /* one for each chunk, in address order */
-    size_t zone_count;
+    struct list zones;      /* one for each chunk, sorted */
     struct block **pending; /* marked, but not yet scanned */
     size_t pending_count;
-    size_t mapped; /* bytes of working memory, from `zones` on */
+    size_t mapped; /* bytes of working memory, from `zones.pairs` on */
 };
 
 /* False if there is no memory to work with. */

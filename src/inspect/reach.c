@@ -89,7 +89,7 @@ static bool reach_survey(struct reach *reach)
         if (load_relaxed(&pagemap_root[index]))
             reach_hide(reach, load_relaxed(&pagemap_root[index]), sizeof(struct leaf));
     reach_hide(reach, ledger.slots, ledger.capacity * sizeof(struct record));
-    reach_hide(reach, reach->marker.zones, reach->marker.mapped);
+    reach_hide(reach, reach->marker.zones.pairs, reach->marker.mapped);
     reach_hide(reach, reach->huge.pairs, reach->huge.capacity * sizeof(struct pair));
     /* This list may move as it grows, so its own range goes in last. */
     list_add(&reach->hidden, 0, 0);
