@@ -62,7 +62,7 @@ static void leaks_add_sites(struct text *text, const struct list *lost)
     text_format(text, "\n");
 }
 
-/* Sites that other threads add from now on are ahead of `newest`, and have lost nothing. */
+/* Sites that a thread which did not stop adds from now on are ahead of `newest`, and have lost nothing. */
 static struct tally leaks_gather(struct list *lost)
 {
     struct tally total = {0};
@@ -116,6 +116,6 @@ static NOINLINE bool leaks_report_above(uintptr_t sp)
 NOINLINE bool leaks_report(const void *caller)
 {
     bool clean = leaks_report_above(leaks_live_stack(caller, (uintptr_t)__builtin_frame_address(0)));
-    tasks_finish();
+    tasks_resume();
     return clean;
 }

@@ -182,7 +182,7 @@ struct verdict reach_judge(uintptr_t sp)
     const struct heap *heaps[ARENAS_MAX];
     for (size_t index = 0; index < count; index++)
         heaps[index] = &arenas_at(index)->heap;
-    struct roots roots = {.own = {sp, tasks_own_tls()}, .others = tasks_stop()};
+    struct roots roots = {.own = {.sp = sp, .tls = tasks_own_tls()}, .others = tasks_stop()};
     struct verdict verdict = {.missed_threads = roots.others.missed};
     for (size_t index = 0; index < count && !verdict.damage; index++)
         verdict.damage = heap_check(heaps[index]);
@@ -191,6 +191,5 @@ struct verdict reach_judge(uintptr_t sp)
     for (size_t index = 0; index < count; index++)
         lock_release(&arenas_at(index)->lock);
     lock_release(&ledger.lock);
-    tasks_resume();
     return verdict;
 }

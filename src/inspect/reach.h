@@ -11,7 +11,7 @@ struct verdict {
     struct tally reachable;
 };
 
-/* Once, at exit, with no lock held. Stops the other threads meanwhile, and fills in each site's `lost` and
+/* Once, at exit, with no lock held. Stops the other threads until tasks_resume, and fills in each site's `lost` and
  * `lost_indirectly`. The caller's stack is live from `sp` up. */
 struct verdict reach_judge(uintptr_t sp);
 

@@ -2,6 +2,8 @@
 
 #include "base/kernel.h"
 #include "base/os.h"
+#include "inspect/exports.h"
+#include "inspect/peek.h"
 #include "inspect/trace.h"
 
 #include <dlfcn.h>
@@ -25,10 +27,12 @@ static struct symbols_paths {
     char program[PATH_MAX], tool[PATH_MAX];
 } * symbols_paths;
 
+/* A thread that stopped in dlclose may have unmapped an object that is still listed. */
 static const struct link_map *symbols_object(uintptr_t address)
 {
     struct dl_find_object object;
-    return _dl_find_object((void *)address, &object) ? NULL : object.dlfo_link_map;
+    bool found = _dl_find_object((void *)address, &object) == 0 && !peek_would_fault(address);
+    return found ? object.dlfo_link_map : NULL;
 }
 
 static const char *symbols_file(const struct link_map *object)
@@ -158,16 +162,14 @@ static void symbols_add_offset(struct text *text, uintptr_t address)
     text_format(text, ")\n");
 }
 
-/* Without a line to go by, addr2line names the nearest symbol before the address, which in a stripped file is often
- * another function's. dladdr knows where each one ends. */
+/* Without a line to go by, addr2line guesses the nearest symbol before the address, which in a stripped file is often
+ * another function's. The dynamic symbols say where each one ends. */
 static void symbols_add_bare_frame(struct text *text, uintptr_t address, const char *guess)
 {
-    Dl_info info;
-    const char *name = dladdr((void *)address, &info) ? info.dli_sname : NULL;
-    size_t length = guess ? strcspn(guess, "\n") : 0;
-    char symbol[128] = {0};
-    memcpy(symbol, length ? guess : "", min_size(length, sizeof symbol - 1));
-    if (length && *guess != '?' && (name || !dlsym(RTLD_DEFAULT, symbol)))
+    const struct link_map *object = symbols_object(address);
+    size_t length = guess && *guess != '?' ? strcspn(guess, "\n") : 0;
+    const char *name = object ? exports_name_at(object, address) : NULL;
+    if (length && (name || !object || !exports_include(object, guess, length)))
         text_add_name(text, guess, length);
     else
         text_add_name(text, name ? name : "??", name ? strlen(name) : 2);

@@ -1,5 +1,6 @@
 /* Names return addresses: through addr2line, run once for each loaded object, or else by the dynamic symbols. It is for
- * use at exit, and keeps the memory that it maps. */
+ * use at exit, and keeps the memory that it maps. The other threads are stopped, so no object is unloaded meanwhile,
+ * and the loader's lock must not be taken: one of them may hold it. */
 #ifndef MYMALLOC_SYMBOLS_H
 #define MYMALLOC_SYMBOLS_H
 

@@ -23,8 +23,8 @@
 #define TASKS_PATIENCE 2000
 #define TASKS_NAP_NS 10000000
 #define TASKS_LINGER_NS 999999999
-
-enum { TASKS_STOPPED, TASKS_RESUMED, TASKS_FINISHED };
+/* Bytes below the stack pointer that a function may use. */
+#define TASKS_RED_ZONE 128
 
 /* The kernel's struct sigaction. */
 struct kernel_action {
@@ -39,8 +39,8 @@ static struct {
     struct stand *stands;
     int *asked;
     size_t asked_count;
-    _Atomic uint32_t phase;
-    _Atomic uint32_t parked; /* its increments publish `stands` to the load in tasks_await */
+    _Atomic uint32_t resumed; /* its store comes after our last look at the heap, and pairs with tasks_park */
+    _Atomic uint32_t parked;  /* its increments publish `stands` to the load in tasks_await */
 } tasks;
 
 static THREAD_LOCAL char tasks_tls_mark;
@@ -81,19 +81,23 @@ static void tasks_park(int number, siginfo_t *info, void *context)
         tasks.libc_action.handler(number, info, context);
         return;
     }
-    const mcontext_t *machine = &((const ucontext_t *)context)->uc_mcontext;
+    const ucontext_t *saved = context;
 #if defined(__x86_64__)
-    bool woken = machine->gregs[REG_RAX] == -EINTR;
+    bool woken = saved->uc_mcontext.gregs[REG_RAX] == -EINTR;
+    uintptr_t sp = (uintptr_t)saved->uc_mcontext.gregs[REG_RSP];
 #else
-    bool woken = (long)machine->regs[0] == -EINTR;
+    bool woken = (long)saved->uc_mcontext.regs[0] == -EINTR;
+    uintptr_t sp = saved->uc_mcontext.sp;
 #endif
-    tasks.stands[info->si_value.sival_int] = (struct stand){(uintptr_t)context, tasks_own_tls()};
+    bool on_signal_stack = (uintptr_t)saved - (uintptr_t)saved->uc_stack.ss_sp < saved->uc_stack.ss_size;
+    tasks.stands[info->si_value.sival_int] =
+        (struct stand){on_signal_stack ? sp - TASKS_RED_ZONE : (uintptr_t)saved, tasks_own_tls(), saved};
     atomic_fetch_add(&tasks.parked, 1);
     os_wake(&tasks.parked, 1);
-    for (uint32_t phase; (phase = atomic_load(&tasks.phase)) < (woken ? TASKS_FINISHED : TASKS_RESUMED);)
-        os_wait(&tasks.phase, phase, 0);
+    while (!atomic_load(&tasks.resumed))
+        os_wait(&tasks.resumed, false, 0);
     if (woken)
-        os_wait(&tasks.phase, TASKS_FINISHED, TASKS_LINGER_NS);
+        os_wait(&tasks.resumed, true, TASKS_LINGER_NS);
 }
 
 /* A main thread that has called pthread_exit is still listed, and so for a moment is any thread that has ended. */
@@ -143,14 +147,14 @@ static size_t tasks_await(void)
     }
 }
 
-/* Takes over libc's action, for its restorer. Ours stays, since a signal may arrive late, and passes libc's on. */
+/* Takes over libc's action, for its restorer and its use of the signal stack. Ours stays, since a signal may arrive
+ * late, and passes libc's on. */
 static bool tasks_catch_signal(void)
 {
     if (kernel_call(SYS_rt_sigaction, TASKS_SIGNAL, 0, (long)&tasks.libc_action, sizeof(uint64_t), 0) ||
         !(tasks.libc_action.flags & SA_SIGINFO))
         return false;
-    struct kernel_action action = {tasks_park, tasks.libc_action.flags & ~(unsigned long)SA_ONSTACK,
-                                   tasks.libc_action.restorer, ~(uint64_t)0};
+    struct kernel_action action = {tasks_park, tasks.libc_action.flags, tasks.libc_action.restorer, ~(uint64_t)0};
     return kernel_call(SYS_rt_sigaction, TASKS_SIGNAL, (long)&action, 0, sizeof(uint64_t), 0) == 0;
 }
 
@@ -170,18 +174,8 @@ struct stopped tasks_stop(void)
     return (struct stopped){tasks.stands, tasks.asked_count, missed};
 }
 
-static void tasks_enter_phase(uint32_t phase)
-{
-    atomic_store(&tasks.phase, phase);
-    os_wake(&tasks.phase, INT_MAX);
-}
-
 void tasks_resume(void)
 {
-    tasks_enter_phase(TASKS_RESUMED);
-}
-
-void tasks_finish(void)
-{
-    tasks_enter_phase(TASKS_FINISHED);
+    atomic_store(&tasks.resumed, true);
+    os_wake(&tasks.resumed, INT_MAX);
 }

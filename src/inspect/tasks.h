@@ -4,9 +4,10 @@
 
 #include "base/base.h"
 
-/* Where a thread stood. Its registers are saved above `sp`. */
+/* Where a thread stood. Its stack is live from `sp` up. */
 struct stand {
     uintptr_t sp, tls;
+    const void *registers; /* the marker finds this word, and by it a signal stack that came from malloc */
 };
 
 struct stopped {
@@ -20,10 +21,9 @@ size_t tasks_count(void);
 
 /* Once, at exit. The other threads may hold any lock that the caller does not. */
 struct stopped tasks_stop(void);
-/* A thread whose sleep the stop has cut short stays behind until a second after tasks_finish, so that it does not
- * act on an EINTR that its program never asked for. */
+/* A thread whose sleep the stop has cut short stays behind for another second, so that it does not act on an EINTR
+ * that its program never asked for. */
 void tasks_resume(void);
-void tasks_finish(void);
 
 /* An address in the calling thread's static TLS. */
 uintptr_t tasks_own_tls(void);
