@@ -5,6 +5,8 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
+#include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
@@ -14,6 +16,8 @@
 /* Mapped, since the calling thread's stack may be tiny. A whole number of pages on any machine. */
 #define TEXT_BUFFER (64 * KIB)
 #define TEXT_PIECE_MAX 256
+/* Seconds to wait for a reader to make room. */
+#define TEXT_PATIENCE 5
 
 struct handle handle_of(int fd)
 {
@@ -42,16 +46,39 @@ void text_begin(struct text *text, struct handle handle)
         text->error = ENOMEM;
 }
 
+/* A write that fails may raise a signal too, which by default ends the program. */
+static long text_write_quietly(int fd, const char *bytes, size_t length)
+{
+    uint64_t raised = 1 << (SIGPIPE - 1) | 1 << (SIGXFSZ - 1), mask = 0, pending = 0;
+    bool blocked = kernel_call(SYS_rt_sigprocmask, SIG_BLOCK, (long)&raised, (long)&mask, sizeof mask, 0) == 0;
+    if (mask & raised)
+        kernel_call(SYS_rt_sigpending, (long)&pending, sizeof pending, 0, 0, 0);
+    long written = kernel_call(SYS_write, fd, (long)bytes, (long)length, 0, 0);
+    /* A pipe that loses its reader midway gives both a count and the signal. */
+    uint64_t ours = raised & ~pending;
+    if (written != (long)length)
+        kernel_call(SYS_rt_sigtimedwait, (long)&ours, 0, (long)&(struct timespec){0}, sizeof ours, 0);
+    if (blocked)
+        kernel_call(SYS_rt_sigprocmask, SIG_SETMASK, (long)&mask, 0, sizeof mask, 0);
+    return written;
+}
+
+/* For a descriptor that the program has made non-blocking. */
+static bool text_await_room(int fd)
+{
+    struct pollfd wanted = {.fd = fd, .events = POLLOUT};
+    return kernel_call(SYS_ppoll, (long)&wanted, 1, (long)&(struct timespec){.tv_sec = TEXT_PATIENCE}, 0, 0) > 0;
+}
+
 static void text_flush(struct text *text)
 {
     for (size_t done = 0; done < text->length && !text->error;) {
         long written = -EBADF;
         if (handle_is_intact(text->handle))
-            written =
-                kernel_call(SYS_write, text->handle.fd, (long)(text->buffer + done), (long)(text->length - done), 0, 0);
+            written = text_write_quietly(text->handle.fd, text->buffer + done, text->length - done);
         if (written > 0)
             done += (size_t)written;
-        else if (written != -EINTR)
+        else if (written != -EINTR && !(written == -EAGAIN && text_await_room(text->handle.fd)))
             text->error = written ? (int)-written : EIO;
     }
     text->length = 0;
