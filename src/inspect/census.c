@@ -3,6 +3,11 @@
 #include "alloc/arenas.h"
 #include "alloc/check.h"
 #include "alloc/thread.h"
+#include "base/os.h"
+
+/* Naps of a millisecond, in all, to wait for the arenas. Only a walk of a vast heap holds one so long. */
+#define CENSUS_NAPS 2000
+#define CENSUS_NAP_NS 1000000
 
 size_t census_begin(void)
 {
@@ -25,6 +30,23 @@ void census_add_arena(struct census *sum, size_t index)
     sum->free_blocks += arena->heap.free_blocks;
     if (locked)
         lock_release(&arena->lock);
+}
+
+bool census_can_lock(void)
+{
+    size_t naps = 0;
+    for (size_t index = 0; index < arenas_count(); index++) {
+        struct lock *lock = &arenas_at(index)->lock;
+        bool taken;
+        while (!(taken = lock_try(lock)) && !lock_is_frozen(lock)) {
+            if (++naps > CENSUS_NAPS)
+                return false;
+            os_wait(&(_Atomic uint32_t){0}, 0, CENSUS_NAP_NS);
+        }
+        if (taken)
+            lock_release(lock);
+    }
+    return true;
 }
 
 const char *census_check(void)

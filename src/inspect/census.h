@@ -20,6 +20,8 @@ struct census {
 size_t census_begin(void);
 /* Adds one arena to `sum`. */
 void census_add_arena(struct census *sum, size_t index);
+/* False if some arena stays locked, as it does when the caller is a signal handler that interrupted the holder. */
+bool census_can_lock(void);
 /* NULL if every invariant holds, or else the first that does not. */
 const char *census_check(void);
 

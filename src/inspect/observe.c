@@ -2,6 +2,7 @@
 
 #include "alloc/alloc.h"
 #include "alloc/process.h"
+#include "inspect/census.h"
 #include "inspect/leaks.h"
 #include "inspect/profile.h"
 #include "inspect/records.h"
@@ -33,7 +34,9 @@ static struct {
 THREAD_LOCAL size_t observe_gap;
 static THREAD_LOCAL struct {
     uint64_t seed; /* 0 until the thread's first call */
-    bool busy;     /* in here already: what libc allocates on our behalf is not recorded */
+    /* Not 0 while in here, and so while it holds the ledger or the unwinder, fork aside. What libc allocates on our
+     * behalf is then not recorded. A signal handler that calls exit reads it. */
+    volatile unsigned busy;
 } observing;
 
 /* dlopen must wait for libc's initialisers, which run after ours and set these two. The first allocation after them
@@ -49,7 +52,7 @@ static bool observe_decide(size_t size)
 {
     if (observing.busy)
         return false;
-    observing.busy = true;
+    observing.busy++;
     if (unlikely(!load_relaxed(&observer.tracing) || !observing.seed)) {
         int error = errno;
         observe_start_tracing();
@@ -58,8 +61,10 @@ static bool observe_decide(size_t size)
         errno = error;
         observing.seed = ((os_secret ^ os_now_ms()) + add_relaxed(&observer.seeds, 1)) * 0xd6e8feb86659fd93 | 1;
         observe_gap = ledger.rate > 1 ? sample_gap(&observing.seed, ledger.rate) : 0;
-        if (observe_skips(size))
-            return observing.busy = false;
+        if (observe_skips(size)) {
+            observing.busy--;
+            return false;
+        }
     }
     if (ledger.rate > 1)
         observe_gap = sample_gap(&observing.seed, ledger.rate);
@@ -108,7 +113,7 @@ static NOINLINE void *observe_record(void *pointer, size_t size, const void *cal
         }
         errno = error;
     }
-    observing.busy = false;
+    observing.busy--;
     return pointer;
 }
 
@@ -137,13 +142,28 @@ NOINLINE void *observe_aligned(size_t size, size_t alignment)
     return observe_record(pointer, size, OBSERVE_CALLER);
 }
 
+static bool observe_lock(void)
+{
+    observing.busy++;
+    if (lock_take(&ledger.lock))
+        return true;
+    observing.busy--;
+    return false;
+}
+
+static void observe_unlock(void)
+{
+    lock_release(&ledger.lock);
+    observing.busy--;
+}
+
 /* Takes the block out of the ledger, before anyone else can be given its address. False during a fork. */
 static bool observe_forget(void *pointer, struct place place, struct record *record)
 {
-    if (!lock_take(&ledger.lock))
+    if (!observe_lock())
         return false;
     *record = records_remove(pointer);
-    lock_release(&ledger.lock);
+    observe_unlock();
     observe_set_flag(pointer, place, false);
     return true;
 }
@@ -154,7 +174,9 @@ static NOINLINE void observe_free_recorded(void *pointer)
 {
     struct record record;
     if (observe_forget(pointer, locate(pointer), &record)) {
+        observing.busy++; /* the leak report would take a free that is half done for damage */
         alloc_free_slow(pointer);
+        observing.busy--;
         return;
     }
     void *next = load_relaxed(&observer.deferred);
@@ -194,9 +216,9 @@ static COLD void *observe_resize_by_copy(void *pointer, size_t size, size_t usab
 
 static COLD void observe_restore(void *pointer, struct record record)
 {
-    if (record.site && observe_set_flag(pointer, locate(pointer), true) && lock_take(&ledger.lock)) {
+    if (record.site && observe_set_flag(pointer, locate(pointer), true) && observe_lock()) {
         records_add(pointer, record.size, record.site);
-        lock_release(&ledger.lock);
+        observe_unlock();
     }
 }
 
@@ -228,9 +250,10 @@ int observe_dump(const char *path)
     if (!observer.profiling)
         return ENOTSUP;
     observe_free_deferred();
-    lock_take_patiently(&ledger.lock);
+    while (!observe_lock())
+        continue;
     int error = profile_dump(path);
-    lock_release(&ledger.lock);
+    observe_unlock();
     return error;
 }
 
@@ -258,22 +281,28 @@ static void observe_after_fork_in_child(void)
     observing.seed = observe_gap = 0;
 }
 
+/* This thread may hold a lock, and will never release it. */
+static void observe_give_up(void)
+{
+    report_line("no report: a signal handler called exit in the middle of the allocator's work");
+}
+
 /* Registered before any other handler, so it runs last, when the destructors have freed what they will. */
 static void observe_exit(int status, void *unused)
 {
     (void)unused;
     /* Spills the registers in which callers may keep pointers into this frame. */
     __builtin_unwind_init();
-    /* exit came from a signal handler that interrupted us, maybe with a lock held. */
-    if (observing.busy)
-        return;
-    observing.busy = true;
+    if (observing.busy++)
+        return observe_give_up();
     observe_free_deferred();
     if (observer.profiling) {
         lock_take_patiently(&ledger.lock);
         profile_finish();
         lock_release(&ledger.lock);
     }
+    if ((options.stats || options.leaks) && !census_can_lock())
+        return observe_give_up();
     if (options.stats)
         stats_report(options.stats);
     /* glibc lets a handler call exit: it flushes the streams as ever, and ends with the new status. */
@@ -295,8 +324,8 @@ COLD void observe_start(void)
     process_add_fork_handlers(observe_before_fork, observe_after_fork, observe_after_fork_in_child);
     on_exit(observe_exit, NULL);
     /* If we did not come first after all, there may be threads by the first allocation. */
-    observing.busy = true;
+    observing.busy++;
     if (options.observed)
         observe_start_tracing();
-    observing.busy = false;
+    observing.busy--;
 }

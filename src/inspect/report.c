@@ -52,6 +52,14 @@ void report_add_title(struct text *text, const char *title)
     text_format(text, " (pid %d)", report_pid());
 }
 
+void report_line(const char *line)
+{
+    struct text text;
+    report_begin(&text);
+    text_format(&text, "mymalloc: %s\n", line);
+    text_end(&text);
+}
+
 void report_failure(const char *problem, const char *path, int error)
 {
     struct text text;

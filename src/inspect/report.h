@@ -11,6 +11,8 @@ void report_after_fork_in_child(void);
 void report_begin(struct text *text);
 /* Adds "mymalloc: TITLE of PROGRAM (pid N)". */
 void report_add_title(struct text *text, const char *title);
+/* One short line, after "mymalloc: ". */
+void report_line(const char *line);
 /* One line: "mymalloc: PROBLEM PATH: what `error` means". */
 void report_failure(const char *problem, const char *path, int error);
 

@@ -199,11 +199,8 @@ bool unwinder_load(bool alone)
     if (works)
         return true;
     dlerror(); /* or the program would take the error for its own */
-    struct text text;
-    report_begin(&text);
-    text_format(&text, "mymalloc: stacks will have one frame: cannot use " UNW_LIBRARY
-                       "; install libunwind 1.6 or later (on Debian: apt-get install libunwind8)\n");
-    text_end(&text);
+    report_line("stacks will have one frame: cannot use " UNW_LIBRARY
+                "; install libunwind 1.6 or later (on Debian: apt-get install libunwind8)");
     return false;
 }
 
