@@ -2,6 +2,7 @@
 #include "command/command.h"
 
 #include "base/options.h"
+#include "base/parse.h"
 
 #include <errno.h>
 #include <getopt.h>
@@ -89,6 +90,12 @@ static void command_set_profile(const char *prefix)
     free(here);
 }
 
+static bool command_is_profiling(void)
+{
+    const char *prefix = getenv("MYMALLOC_PROFILE");
+    return prefix && !parse_is_blank(prefix) && !parse_is_one_of(prefix, PARSE_NO);
+}
+
 static _Noreturn void command_print(const char *text)
 {
     if (fputs(text, stdout) < 0 || fflush(stdout))
@@ -104,7 +111,7 @@ static void command_take_flag(int flag, const char *word)
     case FLAG_PROFILE:
         return command_set_profile(optarg ? optarg : PROFILE_DEFAULT_PREFIX);
     case FLAG_RATE:
-        if (!getenv("MYMALLOC_PROFILE"))
+        if (!command_is_profiling())
             command_set_profile(PROFILE_DEFAULT_PREFIX);
         return command_set_option("--profile-rate", "MYMALLOC_PROFILE_RATE", optarg);
     case FLAG_LEAKS:
