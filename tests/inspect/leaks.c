@@ -1,6 +1,7 @@
 /* Each planted block has a size of its own, by which the tests know it. */
 #include "subject.h"
 
+#include <fcntl.h>
 #include <malloc.h>
 #include <pthread.h>
 #include <semaphore.h>
@@ -76,8 +77,15 @@ SCENARIO(planted)
     printf("done");
 }
 
+/* If the program has an argument. */
+static void use_signal_stack(void)
+{
+    require(!subject_argument || !sigaltstack(&(stack_t){.ss_sp = malloc(64 * KIB), .ss_size = 64 * KIB}, NULL));
+}
+
 static void *hold_and_sleep(void *unused)
 {
+    use_signal_stack();
     sigset_t all;
     sigfillset(&all);
     pthread_sigmask(SIG_BLOCK, &all, NULL);
@@ -91,6 +99,7 @@ static void *hold_and_sleep(void *unused)
 
 static void *hold_in_register(void *unused)
 {
+    use_signal_stack();
     uintptr_t hidden = ~(uintptr_t)malloc(703);
     subject_scrub();
     __asm__ volatile("" : "+r"(hidden));
@@ -172,4 +181,21 @@ SCENARIO(awkward_mappings)
     void *volatile *sealed = mmap(NULL, MIB, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     sealed[0] = malloc(901);
     require(mprotect((void *)sealed, MIB, PROT_READ) == 0);
+}
+
+/* Reading a page of shared memory that was never written would create it. */
+SCENARIO(sparse_shared_memory)
+{
+    int fd = open(subject_argument, O_RDWR);
+    require(ftruncate(fd, 256 * MIB) == 0);
+    void *volatile *shared = mmap(NULL, 256 * MIB, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+    shared[20 * MIB] = malloc(902);
+    require(madvise((void *)shared, 256 * MIB, MADV_DONTNEED) == 0);
+}
+
+SCENARIO(loses_in_plugin)
+{
+    void *(*allocate)(size_t) = (void *(*)(size_t))dlsym(dlopen(subject_argument, RTLD_NOW), "plugin_allocate");
+    require(allocate(903));
+    subject_scrub();
 }

@@ -2,6 +2,7 @@
 #include "subject.h"
 
 #include <errno.h>
+#include <pthread.h>
 #include <signal.h>
 #include <stdint.h>
 #include <stdlib.h>
@@ -128,6 +129,27 @@ __asm__(".text; untabled: push %rbp; mov %rsi, %rbp; call malloc@PLT; pop %rbp; 
 void *untabled(size_t size, uintptr_t junk);
 __asm__(".text\nuntabled: stp x29, x30, [sp, -16]!\nmov x29, x1\nbl malloc\nldp x29, x30, [sp], 16\nret");
 #endif
+
+#if defined(__x86_64__)
+/* The same with a true frame pointer, as a JIT's code has. */
+__asm__(".text; framed: push %rbp; mov %rsp, %rbp; call malloc@PLT; pop %rbp; ret");
+#else
+__asm__(".text\nframed: stp x29, x30, [sp, -16]!\nmov x29, sp\nbl malloc\nldp x29, x30, [sp], 16\nret");
+#endif
+void *framed(size_t size);
+
+SITE void *call_framed(void *unused)
+{
+    require((kept = __builtin_alloca(subject_argument ? 1 : 100 * KIB)) && (kept = framed(10 * MIB)));
+    return unused;
+}
+
+SCENARIO(untabled_frames)
+{
+    pthread_t thread;
+    call_framed(NULL);
+    require(pthread_create(&thread, NULL, call_framed, NULL) == 0 && pthread_join(thread, NULL) == 0);
+}
 
 SCENARIO(junk_frames)
 {

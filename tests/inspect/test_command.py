@@ -22,6 +22,12 @@ def test_flags_become_variables(mymalloc, tmp_path):
         "MYMALLOC_LEAKS_STATUS=0", "MYMALLOC_POLICY=best"}
 
 
+@pytest.mark.parametrize("prefix, name", [("", "mymalloc"), ("off", "mymalloc"), ("mine", "mine")])
+def test_a_rate_turns_the_profiler_on_and_keeps_any_prefix(mymalloc, tmp_path, prefix, name):
+    mymalloc("--profile-rate=4K", "true", MYMALLOC_PROFILE=prefix)
+    assert {path.name.split(".")[0] for path in tmp_path.iterdir()} == {name}
+
+
 def test_what_follows_the_program_is_the_programs(mymalloc):
     done = mymalloc("sh", "-c", 'printf "%s|" "$@"; exit 7', "sh", "--stats", "", "$(x) y", status=7)
     assert (done.stdout, done.stderr) == ("--stats||$(x) y|", "")

@@ -62,6 +62,12 @@ def test_without_addr2line_it_gives_offsets_and_says_what_to_install(mymalloc, s
     assert re.search(r"\(.*/subject_leaks\+0x[0-9a-f]+\)", groups(report)[0][2][0]) and "binutils" in report
 
 
+@pytest.mark.parametrize("style", ["gnu", "sysv"])
+def test_without_addr2line_exported_functions_still_have_names(mymalloc, subjects, subject, style):
+    report = mymalloc("--leaks", subject, "loses_in_plugin", subjects / f"libsubject_{style}.so", PATH="/none").stderr
+    assert [frame.split()[0] for frame in groups(report)[0][2][:2]] == ["plugin_allocate", "??"]
+
+
 def test_a_program_is_named_whatever_its_path_holds(mymalloc, subject, tmp_path):
     copy = tmp_path / "a b; $(touch x) '"
     copy.write_bytes(subject.read_bytes())
@@ -70,8 +76,9 @@ def test_a_program_is_named_whatever_its_path_holds(mymalloc, subject, tmp_path)
     assert list(tmp_path.iterdir()) == [copy]
 
 
-def test_threads_keep_blocks_by_stack_tls_and_register_until_they_end(mymalloc, subject):
-    report = mymalloc("--leaks", subject, "threads").stderr
+@pytest.mark.parametrize("arguments", [[], ["with signal stacks"]])
+def test_threads_keep_blocks_by_stack_tls_and_register_until_they_end(mymalloc, subject, arguments):
+    report = mymalloc("--leaks", subject, "threads", *arguments).stderr
     assert [(size, frames[0].split()[0]) for size, _, frames in groups(report)] == [(704, "lose_in_thread")]
     assert "would not stop" not in report
 
@@ -81,6 +88,12 @@ def test_a_program_that_loses_nothing_passes(mymalloc, subject, scenario):
     report = mymalloc("--leaks-status=9", subject, scenario).stderr
     lost, reachable = summary(report)
     assert lost == (0, 0) and reachable[0] > 800 and report.count("\n") == 1
+
+
+def test_shared_memory_is_searched_only_where_it_was_written(mymalloc, subject):
+    with open(os.memfd_create("sparse")) as memory:
+        mymalloc("--leaks-status=9", subject, "sparse_shared_memory", f"/proc/{os.getpid()}/fd/{memory.fileno()}")
+        assert 0 < os.fstat(memory.fileno()).st_blocks * 512 <= 2 * MIB
 
 
 def test_the_failing_status_replaces_only_success_and_output_is_still_flushed(mymalloc, subject):

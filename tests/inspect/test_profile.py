@@ -131,6 +131,11 @@ def test_stacks_pass_signal_frames_and_realigned_frames_on_their_way_to_a_flame_
     assert re.search(r"main[^;]*;odd_frames[^;]*;realigned.*;handler\S* 52428800$", folded, re.MULTILINE), folded
 
 
+def test_code_without_tables_is_followed_by_frame_pointer_in_any_thread(mymalloc, subject, tmp_path):
+    mymalloc("--profile", subject, "untabled_frames")
+    assert [len(frames) > 2 for _, size, frames in stacks(*final(tmp_path)) if size > MIB] == [True, True]
+
+
 def test_junk_in_place_of_a_frame_only_ends_the_stack(mymalloc, subject, tmp_path):
     mymalloc("--profile", subject, "junk_frames")
     assert [(blocks, len(frames)) for blocks, size, frames in stacks(*final(tmp_path)) if size > MIB] == [(6, 1)]
