@@ -90,16 +90,13 @@ __attribute__((no_sanitize("address", "thread"))) static void mark_readable_word
             mark_word(marker, *(const any_word *)at);
 }
 
-/* The program may protect any whole page that it owns, as the guard of a stack, say. */
+/* Any whole page may be protected, as the guard of a stack, say, or lie past the end of its file. */
 static void mark_words(struct marker *marker, uintptr_t start, uintptr_t end)
 {
-    for (uintptr_t page = round_up(start, os_page_size); page + os_page_size <= end; page += os_page_size) {
-        if (peek_would_fault(page)) {
-            mark_readable_words(marker, start, page);
-            start = page + os_page_size;
-        }
+    for (uintptr_t fault; start < end; start = fault + os_page_size) {
+        fault = peek_first_fault(start, end);
+        mark_readable_words(marker, start, fault);
     }
-    mark_readable_words(marker, start, end);
 }
 
 static void mark_outside_zones(struct marker *marker, uintptr_t start, uintptr_t end)

@@ -5,7 +5,12 @@
 
 #include <errno.h>
 #include <sys/auxv.h>
+#include <sys/mman.h>
 #include <sys/syscall.h>
+
+#ifndef MADV_POPULATE_READ
+#define MADV_POPULATE_READ 22
+#endif
 
 /* A window grows over a gap of up to these bytes, such as a large stack frame; beyond that it moves. */
 #define PEEK_GAP_MAX (1 * MIB)
@@ -23,9 +28,15 @@ bool peek_is_readable(uintptr_t address)
     return address >= os_page_size && peek_probe(address) == -EINVAL;
 }
 
-bool peek_would_fault(uintptr_t address)
+uintptr_t peek_first_fault(uintptr_t start, uintptr_t end)
 {
-    return peek_probe(address) == -EFAULT;
+    uintptr_t page = round_up(start, os_page_size), last = round_down(end, os_page_size);
+    /* From Linux 5.14 on, one call can clear them all. */
+    if (page >= last || kernel_call(SYS_madvise, (long)page, (long)(last - page), MADV_POPULATE_READ, 0, 0) == 0)
+        return end;
+    while (page < last && peek_probe(page) != -EFAULT)
+        page += os_page_size;
+    return page < last ? page : end;
 }
 
 bool peek_cover(struct window *window, uintptr_t address)

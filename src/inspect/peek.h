@@ -9,9 +9,10 @@ struct window {
     uintptr_t start, size;
 };
 
-/* These two ask the kernel. If it will not say, both are false. */
+/* Asks the kernel, and is false if that will not say. */
 bool peek_is_readable(uintptr_t address);
-bool peek_would_fault(uintptr_t address);
+/* The first whole page in the range that the kernel says cannot be read, or else `end`. */
+uintptr_t peek_first_fault(uintptr_t start, uintptr_t end);
 /* Extends or moves the window to cover `address`. False if that cannot be read. */
 bool peek_cover(struct window *window, uintptr_t address);
 /* The end of the stack that this thread began on, or 0 if `sp` is not on it. */

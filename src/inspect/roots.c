@@ -74,6 +74,8 @@ void roots_watch_thread(void)
 
 static void roots_offer(const struct roots *roots, uintptr_t start, uintptr_t end)
 {
+    if (start >= end)
+        return;
     const struct list *hidden = roots->hidden;
     size_t index = excess_of(list_rank(hidden, start), 1);
     for (; index < hidden->count && hidden->pairs[index].key < end; index++) {
@@ -97,17 +99,20 @@ static void roots_find_pages(struct roots_scan *scan, uintptr_t page, size_t cou
         scan->exists[index] = !known || scan->entries[index] & ROOTS_PAGE_EXISTS;
 }
 
-/* A page that does not exist holds no pointer, reservations can be vast, and reading shared memory creates it. A page
- * that does exist may still not be readable: past the end of its file, say. */
+/* A page that does not exist holds no pointer, reservations can be vast, and reading shared memory creates it. */
 static void roots_offer_pages(struct roots_scan *scan, uintptr_t start, const struct mapping *mapping)
 {
     for (uintptr_t page = round_down(start, os_page_size); page < mapping->end;) {
         size_t count = min_size((mapping->end - page) / os_page_size, ROOTS_BATCH);
         roots_find_pages(scan, page, count, mapping->shared);
-        for (size_t index = 0; index < count; index++, page += os_page_size)
-            if (scan->exists[index] & 1 && peek_is_readable(page))
-                roots_offer(scan->roots, max_size(page, start), page + os_page_size);
+        for (size_t index = 0; index < count; index++, page += os_page_size) {
+            if (!(scan->exists[index] & 1)) {
+                roots_offer(scan->roots, start, page);
+                start = page + os_page_size;
+            }
+        }
     }
+    roots_offer(scan->roots, start, mapping->end);
 }
 
 /* Below a thread's stack pointer all is dead, but only if the mapping is nothing but that thread's stack: the main

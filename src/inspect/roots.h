@@ -10,7 +10,7 @@ struct roots {
     struct stand own;
     struct stopped others;
     const struct list *hidden; /* sorted and disjoint ranges, as start and end, that are not roots */
-    void (*visit)(void *context, uintptr_t start, uintptr_t end);
+    void (*visit)(void *context, uintptr_t start, uintptr_t end); /* some whole pages may not be readable */
     void *context;
 };
 

@@ -31,7 +31,7 @@ static struct symbols_paths {
 static const struct link_map *symbols_object(uintptr_t address)
 {
     struct dl_find_object object;
-    bool found = _dl_find_object((void *)address, &object) == 0 && !peek_would_fault(address);
+    bool found = _dl_find_object((void *)address, &object) == 0 && peek_is_readable(address);
     return found ? object.dlfo_link_map : NULL;
 }
 

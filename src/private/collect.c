@@ -3,7 +3,6 @@
 
 #include "alloc/alloc.h"
 #include "base/kernel.h"
-#include "base/os.h"
 #include "inspect/mark.h"
 #include "inspect/peek.h"
 
@@ -45,9 +44,7 @@ static bool collect_is_on_other_stack(const char *frame, const char *end)
 {
     stack_t signal_stack = {0};
     kernel_call(SYS_sigaltstack, 0, (long)&signal_stack, 0, 0, 0);
-    while (frame < end && !peek_would_fault((uintptr_t)frame))
-        frame += os_page_size;
-    return frame < end || signal_stack.ss_flags & SS_ONSTACK;
+    return signal_stack.ss_flags & SS_ONSTACK || peek_first_fault((uintptr_t)frame, (uintptr_t)end) != (uintptr_t)end;
 }
 
 /* The end of this thread's stack. NULL, with errno set, if that is unknown or `frame` is on some other stack. */
