@@ -156,6 +156,9 @@ static void stats_add_json(struct text *text, const mymalloc_statistics *totals,
 
 void stats_report(enum stats_mode mode)
 {
+    /* Emptying the cache would meet the fault too, and end the program. */
+    if (census_check())
+        return report_line("no statistics: the heap is damaged, or a signal handler called exit while it was changing");
     mymalloc_statistics totals = stats_take();
     mymalloc_band bands[STATS_BANDS_SHOWN];
     size_t count = stats_take_bands(bands, COUNT_OF(bands));

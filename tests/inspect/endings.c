@@ -60,6 +60,14 @@ SCENARIO(interrupted_resizing)
         blocks[round % 1000] = realloc(blocks[round % 1000], 1 + round * 7919 % 3001);
 }
 
+/* What a call leaves behind if it is interrupted: a list in the cache that starts at a block in use. */
+SCENARIO(leaves_a_broken_list)
+{
+    for (int count = 0; count < 1000; count++)
+        free(kept = malloc(100));
+    memset(kept, 0, 16);
+}
+
 SCENARIO(interrupted_dumping)
 {
     __typeof__(&mymalloc_profile_dump) dump = LIBRARY_CALL(mymalloc_profile_dump);

@@ -20,6 +20,10 @@ def test_a_signal_handler_may_call_exit_at_any_moment(mymalloc, subject, flag, w
             break
 
 
+def test_statistics_do_not_abort_on_a_cache_that_is_half_changed(mymalloc, subject):
+    assert "no statistics" in mymalloc("--stats", subject, "leaves_a_broken_list").stderr
+
+
 def test_a_thread_that_sleeps_in_dlopen_does_not_hold_up_the_leak_report(mymalloc, subjects, subject):
     done = mymalloc("--leaks", subject, "exits_amid_dlopen", subjects / "libsubject_sleeper.so", timeout=30)
     assert "strdup (" in done.stderr
