@@ -34,6 +34,7 @@ void census_add_arena(struct census *sum, size_t index)
 
 bool census_can_lock(void)
 {
+    _Atomic uint32_t never_woken = 0;
     size_t naps = 0;
     for (size_t index = 0; index < arenas_count(); index++) {
         struct lock *lock = &arenas_at(index)->lock;
@@ -41,7 +42,7 @@ bool census_can_lock(void)
         while (!(taken = lock_try(lock)) && !lock_is_frozen(lock)) {
             if (++naps > CENSUS_NAPS)
                 return false;
-            os_wait(&(_Atomic uint32_t){0}, 0, CENSUS_NAP_NS);
+            os_wait(&never_woken, 0, CENSUS_NAP_NS);
         }
         if (taken)
             lock_release(lock);
