@@ -28,11 +28,22 @@ bool peek_is_readable(uintptr_t address)
     return address >= os_page_size && peek_probe(address) == -EINVAL;
 }
 
+/* One call for many pages, from Linux 5.14 on. Some emulators agree to any advice, even for the page at zero. */
+static bool peek_all_are_readable(uintptr_t page, size_t size)
+{
+    static _Atomic bool proven;
+    if (!load_relaxed(&proven)) {
+        if (kernel_call(SYS_madvise, 0, (long)os_page_size, MADV_POPULATE_READ, 0, 0) != -ENOMEM)
+            return false;
+        store_relaxed(&proven, true);
+    }
+    return kernel_call(SYS_madvise, (long)page, (long)size, MADV_POPULATE_READ, 0, 0) == 0;
+}
+
 uintptr_t peek_first_fault(uintptr_t start, uintptr_t end)
 {
     uintptr_t page = round_up(start, os_page_size), last = round_down(end, os_page_size);
-    /* From Linux 5.14 on, one call can clear them all. */
-    if (page >= last || kernel_call(SYS_madvise, (long)page, (long)(last - page), MADV_POPULATE_READ, 0, 0) == 0)
+    if (page >= last || peek_all_are_readable(page, last - page))
         return end;
     while (page < last && peek_probe(page) != -EFAULT)
         page += os_page_size;
