@@ -27,7 +27,7 @@ struct mapping {
 struct roots_scan {
     const struct roots *roots;
     int pagemap;
-    uintptr_t guard_end; /* of the last mapping that cannot be read */
+    uintptr_t guard_end; /* of the last mapping that cannot be read; inverted, since it may lie in a lost block */
     uint64_t entries[ROOTS_BATCH];
     unsigned char exists[ROOTS_BATCH]; /* in the lowest bit */
     char lines[32 * KIB];
@@ -125,7 +125,7 @@ static uintptr_t roots_live_start(const struct roots_scan *scan, const struct ma
         struct stand stand = index ? roots->others.stands[index - 1] : roots->own;
         if (stand.sp < mapping->start || stand.sp >= mapping->end)
             continue;
-        bool is_libcs = scan->guard_end == mapping->start && stand.tls > stand.sp && stand.tls < mapping->end;
+        bool is_libcs = ~scan->guard_end == mapping->start && stand.tls > stand.sp && stand.tls < mapping->end;
         lowest = min_size(lowest, is_libcs || strcmp(mapping->name, "[stack]") == 0 ? stand.sp : mapping->start);
     }
     return lowest == mapping->end ? mapping->start : lowest;
@@ -172,7 +172,7 @@ static void roots_take_line(struct roots_scan *scan, const char *line)
 {
     struct mapping mapping = roots_parse(line);
     if (!mapping.readable)
-        scan->guard_end = mapping.end;
+        scan->guard_end = ~mapping.end;
     else if ((mapping.writable || mapping.anonymous) && roots_is_memory(&mapping))
         roots_offer_pages(scan, roots_live_start(scan, &mapping), &mapping);
 }
