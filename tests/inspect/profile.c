@@ -10,12 +10,12 @@
 
 static void *volatile kept;
 
-/* Defines a site that holds `total` bytes, in blocks of `size` from `call`. */
-#define HOLDER(name, total, size, call)                       \
-    SITE void name(void)                                      \
-    {                                                         \
-        for (size_t held = 0; held < (total); held += (size)) \
-            require((kept = (call)));                         \
+/* Defines a site that holds `total` bytes, in blocks of `size` from `call`. Unrolled, it would be many. */
+#define HOLDER(name, total, size, call)                                \
+    SITE void name(void)                                               \
+    {                                                                  \
+        for (volatile size_t held = 0; held < (total); held += (size)) \
+            require((kept = (call)));                                  \
     }
 
 HOLDER(hold_small, 50 * MIB, 64, malloc(64))
