@@ -1,6 +1,5 @@
 /* Exports a second name for a function. */
-#ifndef MYMALLOC_ALIAS_H
-#define MYMALLOC_ALIAS_H
+#pragma once
 
 #include "base/base.h"
 
@@ -8,6 +7,4 @@
 #define EXPORT_ALIAS(name, target) EXPORT __typeof__(target)(name) __attribute__((alias(#target), copy(target)))
 #else
 #define EXPORT_ALIAS(name, target) EXPORT __typeof__(target)(name) __attribute__((alias(#target)))
-#endif
-
 #endif

@@ -1,6 +1,5 @@
 // What the micro and memory benchmarks share: a command line, checked blocks, random numbers and measurements.
-#ifndef BENCH_HARNESS_H
-#define BENCH_HARNESS_H
+#pragma once
 
 #include <stddef.h>
 #include <stdint.h>
@@ -98,5 +97,3 @@ static inline void *block_new_touched(size_t size)
 
 // Grows one block to `size` with realloc, by `percent` a step, touching the new part. Gives the number of calls.
 size_t grow_and_free(size_t size, size_t percent);
-
-#endif

@@ -1,7 +1,6 @@
 // The classic range workload, which the micro suite times and the memory suite weighs: a fixed number of live blocks
 // with random sizes in steps of 32 bytes, replaced a batch at a time in shuffled order.
-#ifndef BENCH_RANGE_H
-#define BENCH_RANGE_H
+#pragma once
 
 #include "harness.h"
 
@@ -21,5 +20,3 @@ Range range_new(bool touch);
 void range_fill(Range *range);
 // Replaces at least `count` blocks, and gives the number of calls that it made.
 size_t range_replace(Range *range, size_t count);
-
-#endif

@@ -1,6 +1,5 @@
 // How much of the heap is free, by mallinfo2. Blocks with a mapping of their own count as heap in use.
-#ifndef BENCH_WEIGHT_H
-#define BENCH_WEIGHT_H
+#pragma once
 
 #include <malloc.h>
 
@@ -19,5 +18,3 @@ static inline double weight_percent_free(Weight weight)
 {
     return 100 * (double)weight.free_bytes / (double)weight.size;
 }
-
-#endif

@@ -1,6 +1,5 @@
 // The memory benchmarks. main.c lists their parameters.
-#ifndef BENCH_MEMORY_PATTERNS_H
-#define BENCH_MEMORY_PATTERNS_H
+#pragma once
 
 void release_after_peaks(void);
 void release_by_another_thread(void);
@@ -11,5 +10,3 @@ void overhead_of_threads(void);
 void overhead_of_growth(void);
 void overhead_of_sparse_calloc(void);
 void overhead_of_tiny_program(void);
-
-#endif

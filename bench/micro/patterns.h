@@ -1,6 +1,5 @@
 // The micro benchmarks. main.c lists their parameters.
-#ifndef BENCH_MICRO_PATTERNS_H
-#define BENCH_MICRO_PATTERNS_H
+#pragma once
 
 void single_pairs(void);
 void single_batch_in_order(void);
@@ -24,5 +23,3 @@ void latency_of_calls(void);
 
 void startup_against_empty(void);
 void startup_tiny_program(void);
-
-#endif

@@ -1,7 +1,6 @@
 /* The process's allocator, with its fast paths. Any thread may call at any time. A failure gives NULL, and only a
  * lack of memory changes errno, to ENOMEM. A pointer that is not a block in use is fatal. */
-#ifndef MYMALLOC_ALLOC_H
-#define MYMALLOC_ALLOC_H
+#pragma once
 
 #include "alloc/locate.h"
 #include "alloc/thread.h"
@@ -59,5 +58,3 @@ INLINE void alloc_free_fast(void *pointer)
     else if (pointer)
         alloc_free_slow(pointer);
 }
-
-#endif

@@ -1,7 +1,6 @@
 /* An arena: a heap, the chunks under it and the state of their pages, behind one lock, which the caller holds.
  * Sizes are block sizes. */
-#ifndef MYMALLOC_ARENA_H
-#define MYMALLOC_ARENA_H
+#pragma once
 
 #include "alloc/pages.h"
 #include "base/lock.h"
@@ -55,5 +54,3 @@ INLINE struct range arena_inside(const struct block *block)
     return (struct range){(char *)round_up((uintptr_t)block + HEAP_FREE_HEAD, os_page_size),
                           (char *)round_down((uintptr_t)block_footer_before(block_after(block)), os_page_size)};
 }
-
-#endif

@@ -1,7 +1,6 @@
 /* The process's arenas: which one a thread uses, and keeping them all within the dirty budget.
  * A thread holds one arena's lock at a time; only fork and the leak search hold them all. */
-#ifndef MYMALLOC_ARENAS_H
-#define MYMALLOC_ARENAS_H
+#pragma once
 
 #include "alloc/arena.h"
 
@@ -59,5 +58,3 @@ INLINE void arenas_leave(struct arena *arena)
     else
         lock_release(&arena->lock);
 }
-
-#endif

@@ -1,7 +1,6 @@
 /* The dirty budget: how many free but resident bytes the process may keep. This only counts and decides; the arenas
  * report to it and do the purging. Any thread may call, with any lock. */
-#ifndef MYMALLOC_BUDGET_H
-#define MYMALLOC_BUDGET_H
+#pragma once
 
 #include "base/base.h"
 
@@ -15,5 +14,3 @@ enum dirt { DIRT_MERGED, DIRT_SCATTERED };
 size_t budget_excess(enum dirt dirt);
 /* Call before reporting bytes that were purged to meet the budget. */
 void budget_note_purge(size_t size);
-
-#endif

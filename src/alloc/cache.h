@@ -1,7 +1,6 @@
 /* A thread's cache: a list of free blocks for each small class and each band of medium sizes, and an outbox of
  * blocks on their way back to arenas. Only its thread touches it, so there are no locks and no atomics. */
-#ifndef MYMALLOC_CACHE_H
-#define MYMALLOC_CACHE_H
+#pragma once
 
 #include "alloc/slab.h"
 
@@ -90,5 +89,3 @@ INLINE void *cache_pop_medium(struct cache *cache, size_t size)
     struct cache_list *list = cache_band(cache, size);
     return list->head && block_size(block_of(list->head)) >= size ? cache_pop(list) : NULL;
 }
-
-#endif

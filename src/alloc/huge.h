@@ -1,7 +1,6 @@
 /* Huge blocks: each is a mapping of its own, with no header. The page map knows it by its exact address.
  * Nothing here needs a lock, so this is also where blocks of any size come from during a fork. */
-#ifndef MYMALLOC_HUGE_H
-#define MYMALLOC_HUGE_H
+#pragma once
 
 #include "alloc/pagemap.h"
 #include "alloc/thp.h"
@@ -22,5 +21,3 @@ struct huge_totals {
 };
 
 struct huge_totals huge_totals(void);
-
-#endif

@@ -4,8 +4,7 @@
  * An overwritten link breaks the seal, and a block that comes to `free` with a good seal is free already. Both words
  * are cleared when a block is handed out, so a program can see seals only in memory that was once a slab; should it
  * copy one back to the same address, the generation has moved on. Heap blocks have generation 0, slabs never. */
-#ifndef MYMALLOC_LINK_H
-#define MYMALLOC_LINK_H
+#pragma once
 
 #include "base/os.h"
 #include "heap/block.h"
@@ -64,5 +63,3 @@ INLINE struct link *link_take(struct link *link)
     *link = (struct link){0};
     return next;
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* Validates the pointers that the program hands in. */
-#ifndef MYMALLOC_LOCATE_H
-#define MYMALLOC_LOCATE_H
+#pragma once
 
 #include "alloc/slab.h"
 
@@ -48,5 +47,3 @@ INLINE struct place locate(const void *pointer)
     }
     locate_failed(pointer);
 }
-
-#endif

@@ -1,7 +1,6 @@
 /* The page map says what any address is, without a lock and without touching it. It has a record for each granule
  * (slabs, and the starts of huge blocks) and for each region (chunks). Leaves are never unmapped. */
-#ifndef MYMALLOC_PAGEMAP_H
-#define MYMALLOC_PAGEMAP_H
+#pragma once
 
 #include "base/base.h"
 
@@ -108,5 +107,3 @@ INLINE bool region_owns(const struct region *region, const void *address)
 {
     return (uintptr_t)address % REGION < load_relaxed(&region->owned);
 }
-
-#endif

@@ -2,8 +2,7 @@
  * resident) or clean (it reads as zeros). Every other page of a chunk is held, as is one that could not be purged.
  * The state is kept by page, in the page map, because merging blocks would lose it. The caller holds the arena's
  * lock, and ranges are whole pages within one chunk. */
-#ifndef MYMALLOC_PAGES_H
-#define MYMALLOC_PAGES_H
+#pragma once
 
 #include "alloc/pagemap.h"
 
@@ -59,5 +58,3 @@ INLINE size_t pages_mapped(const struct pages *pages)
 {
     return pages->held + pages->dirty + pages->clean;
 }
-
-#endif

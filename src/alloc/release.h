@@ -1,6 +1,5 @@
 /* Takes freed blocks back to their slabs and heaps, whichever arenas those are in. The caller holds no lock. */
-#ifndef MYMALLOC_RELEASE_H
-#define MYMALLOC_RELEASE_H
+#pragma once
 
 #include "alloc/link.h"
 
@@ -9,5 +8,3 @@
 void release_list(struct link **head);
 void release_block(struct link *block);
 void release_deferred(void);
-
-#endif

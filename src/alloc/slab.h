@@ -1,8 +1,7 @@
 /* Slabs: heap blocks of one granule, cut into small blocks of one size with no headers. A slab belongs to its arena,
  * never to a thread, so any thread can empty it. The arena lists those that have idle blocks or uncut space.
  * The caller holds the arena's lock, except for slab_has_block. */
-#ifndef MYMALLOC_SLAB_H
-#define MYMALLOC_SLAB_H
+#pragma once
 
 #include "alloc/arena.h"
 #include "alloc/link.h"
@@ -69,5 +68,3 @@ INLINE void slab_free(struct arena *arena, struct granule *slab, struct link *bl
     if (slab_put(arena, slab, block))
         slab_settle(arena, slab, slab_start(block));
 }
-
-#endif

@@ -1,7 +1,6 @@
 /* Decides which fresh memory gets transparent huge pages. One write makes a whole huge page resident, so they go
  * only to memory that is expected to be touched all over. Any thread may call, with any lock. */
-#ifndef MYMALLOC_THP_H
-#define MYMALLOC_THP_H
+#pragma once
 
 #include "base/base.h"
 
@@ -16,5 +15,3 @@ enum huge_use { HUGE_PLAIN, HUGE_ZEROED, HUGE_GROWING };
 
 /* Advises a huge block's mapping, always as a whole: mremap refuses one that advice has split. */
 void thp_advise_huge_block(void *start, size_t size, enum huge_use use);
-
-#endif

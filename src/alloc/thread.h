@@ -1,6 +1,5 @@
 /* Gives each busy thread a cache, and takes it back when the thread ends. */
-#ifndef MYMALLOC_THREAD_H
-#define MYMALLOC_THREAD_H
+#pragma once
 
 #include "alloc/cache.h"
 
@@ -25,5 +24,3 @@ INLINE struct cache *thread_own_cache(void)
     thread_start();
     return NULL;
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* Words that every layer uses: compiler hints, units and rounding. */
-#ifndef MYMALLOC_BASE_H
-#define MYMALLOC_BASE_H
+#pragma once
 
 #include <stdatomic.h>
 #include <stdbool.h>
@@ -77,5 +76,3 @@ INLINE size_t size_rank(size_t size, unsigned fine, unsigned sub)
     unsigned shift = log2_floor(size | (size_t)1 << (fine + sub)) - sub;
     return (size >> shift) + ((size_t)(shift - fine) << sub);
 }
-
-#endif

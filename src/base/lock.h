@@ -3,8 +3,7 @@
  * Across fork a lock is frozen. libc takes locks of its own after our fork handler, and their holders may be
  * calling malloc, so nobody may wait for a frozen lock for long: lock_take gives up, and its caller finds another
  * way. The lock order is in docs/design.md. */
-#ifndef MYMALLOC_LOCK_H
-#define MYMALLOC_LOCK_H
+#pragma once
 
 #include "base/base.h"
 
@@ -54,5 +53,3 @@ INLINE void lock_release(struct lock *lock)
     if (unlikely(atomic_exchange_explicit(&lock->state, LOCK_OPEN, memory_order_release) == LOCK_AWAITED))
         lock_wake(lock);
 }
-
-#endif

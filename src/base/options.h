@@ -1,6 +1,5 @@
 /* The MYMALLOC_ variables. Until options_read is called, the defaults hold. */
-#ifndef MYMALLOC_OPTIONS_H
-#define MYMALLOC_OPTIONS_H
+#pragma once
 
 #include "base/base.h"
 
@@ -34,5 +33,3 @@ extern HIDDEN struct options options;
 void options_read(struct options *into, char *const *environment);
 /* What the variable accepts, if `value` is not among that; or else NULL. */
 const char *options_refusal(const char *name, const char *value);
-
-#endif

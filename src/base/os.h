@@ -1,6 +1,5 @@
 /* What we ask of the operating system. Nothing here allocates, takes a lock or changes errno. */
-#ifndef MYMALLOC_OS_H
-#define MYMALLOC_OS_H
+#pragma once
 
 #include "base/base.h"
 
@@ -41,5 +40,3 @@ void os_wake(_Atomic uint32_t *word, int most);
 
 /* False unless all was written. */
 bool os_write(int fd, const char *text, size_t length);
-
-#endif

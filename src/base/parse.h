@@ -1,6 +1,5 @@
 /* Reads values as people type them: in any case, with blanks or quotes around them. Needs no locale. */
-#ifndef MYMALLOC_PARSE_H
-#define MYMALLOC_PARSE_H
+#pragma once
 
 #include "base/base.h"
 
@@ -12,5 +11,3 @@ bool parse_is_blank(const char *text);
 bool parse_is_one_of(const char *text, const char *words);
 /* "4096", "64M", "64mb", "1.5 GiB": units are powers of 1,024. False leaves *size alone. */
 bool parse_size(const char *text, size_t *size);
-
-#endif

@@ -1,6 +1,5 @@
 /* Messages without malloc or stdio, and the one function that ends the process. */
-#ifndef MYMALLOC_PRINT_H
-#define MYMALLOC_PRINT_H
+#pragma once
 
 #include "base/base.h"
 
@@ -12,5 +11,3 @@ int print_check_result(const char *fault);
 
 /* Names the fault and its address, then aborts. */
 _Noreturn COLD void fatal(const char *fault, const void *address);
-
-#endif

@@ -1,6 +1,5 @@
 /* The parts of the mymalloc command. */
-#ifndef MYMALLOC_COMMAND_H
-#define MYMALLOC_COMMAND_H
+#pragma once
 
 /* As env(1) has them, apart from the statuses that programs use. */
 enum { STATUS_OUR_FAILURE = 125, STATUS_CANNOT_RUN = 126, STATUS_NOT_FOUND = 127 };
@@ -15,5 +14,3 @@ void command_set(const char *name, const char *value);
 void library_preload(void);
 /* Warns if the loader will not preload anything into the program that execvp would run. */
 void program_check(const char *name);
-
-#endif

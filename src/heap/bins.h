@@ -1,7 +1,6 @@
 /* The index of free blocks: a doubly linked list for each range of sizes, and two levels of bitmaps over the lists.
  * Every operation takes constant time, except a search of the last bin, which holds all larger sizes. */
-#ifndef MYMALLOC_BINS_H
-#define MYMALLOC_BINS_H
+#pragma once
 
 #include "heap/block.h"
 
@@ -108,5 +107,3 @@ INLINE struct block *bins_find(struct bins *bins, size_t size)
     bins->found = bins_next_filled(bins, index);
     return bins->heads[bins->found];
 }
-
-#endif

@@ -5,8 +5,7 @@
  *
  * A block starts 8 bytes before a multiple of 16 and its size, header included, is a multiple of 16. The header is
  * | checksum:24 | size:36 | flags:4 |, and the footer repeats the size. Two free blocks never touch. */
-#ifndef MYMALLOC_BLOCK_H
-#define MYMALLOC_BLOCK_H
+#pragma once
 
 #include "base/print.h"
 
@@ -145,5 +144,3 @@ INLINE size_t block_lead(const struct block *block, size_t alignment, size_t blo
     size_t lead = -(uintptr_t)block_payload(block) & (alignment - 1);
     return lead && lead < block_min ? lead + alignment : lead;
 }
-
-#endif

@@ -1,7 +1,6 @@
 /* The boundary-tag heap. It makes no system calls and knows nothing of threads: its user brings the memory and
  * keeps other threads out. Sizes are block sizes (see heap_size_for). Damage that it meets is fatal. */
-#ifndef MYMALLOC_HEAP_H
-#define MYMALLOC_HEAP_H
+#pragma once
 
 #include "base/options.h"
 #include "heap/bins.h"
@@ -108,5 +107,3 @@ INLINE bool chunk_is_empty(const struct chunk *chunk)
 {
     return !block_is_used(chunk_first(chunk)) && block_after(chunk_first(chunk)) == chunk_fencepost(chunk);
 }
-
-#endif

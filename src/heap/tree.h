@@ -1,8 +1,7 @@
 /* The index of free blocks for the exact policies: an AVL tree in which each node knows the largest size below it.
  * Ordered by size, with equal sizes chained at one node, its leftmost fit is the best fit. Ordered by address, its
  * leftmost fit is the first fit. Every operation takes O(log n) time and stack. */
-#ifndef MYMALLOC_TREE_H
-#define MYMALLOC_TREE_H
+#pragma once
 
 #include "heap/block.h"
 
@@ -37,5 +36,3 @@ void tree_set_top_end(struct tree *tree, struct block *end);
 
 /* As heap_check. Counts the tree's blocks off `unlisted`. */
 const char *tree_check(const struct tree *tree, size_t *unlisted);
-
-#endif

@@ -1,7 +1,6 @@
 /* Totals and checks over the whole allocator. Each arena is locked in turn, so with other threads at work the totals
  * are not those of one instant. The caller holds no lock. */
-#ifndef MYMALLOC_CENSUS_H
-#define MYMALLOC_CENSUS_H
+#pragma once
 
 #include "base/base.h"
 
@@ -24,5 +23,3 @@ void census_add_arena(struct census *sum, size_t index);
 bool census_can_lock(void);
 /* NULL if every invariant holds, or else the first that does not. */
 const char *census_check(void);
-
-#endif

@@ -1,7 +1,6 @@
 /* A loaded object's dynamic symbols, without the loader's lock, which dladdr and dlsym take. The caller keeps the
  * object loaded. */
-#ifndef MYMALLOC_EXPORTS_H
-#define MYMALLOC_EXPORTS_H
+#pragma once
 
 #include "base/base.h"
 
@@ -10,5 +9,3 @@
 /* The symbol that `address` lies in, or NULL. */
 const char *exports_name_at(const struct link_map *object, uintptr_t address);
 bool exports_include(const struct link_map *object, const char *name, size_t length);
-
-#endif

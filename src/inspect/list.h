@@ -1,6 +1,5 @@
 /* A growing array of pairs in a mapping of its own, for work that must not call malloc. All zeros is an empty one. */
-#ifndef MYMALLOC_LIST_H
-#define MYMALLOC_LIST_H
+#pragma once
 
 #include "base/base.h"
 
@@ -20,5 +19,3 @@ void list_sort(struct list *list);
 /* In a sorted list, the number of pairs whose key is at most `key`. */
 size_t list_rank(const struct list *list, uintptr_t key);
 void list_free(struct list *list);
-
-#endif

@@ -1,8 +1,7 @@
 /* Conservative marking: sets BLOCK_MARKED in every block in use that an aligned word of a root, or of a marked block,
  * points into. It does not recurse, and takes time in proportion to the heaps and the roots. The caller keeps the
  * heaps still, and clears the marks afterwards. */
-#ifndef MYMALLOC_MARK_H
-#define MYMALLOC_MARK_H
+#pragma once
 
 #include "heap/heap.h"
 #include "inspect/list.h"
@@ -27,5 +26,3 @@ void mark_from_contents(struct marker *marker, const void *start, size_t size);
 /* From every loaded object's globals, and from the calling thread's TLS. Takes the loader's lock. */
 void mark_from_loaded_objects(struct marker *marker);
 void mark_end(struct marker *marker);
-
-#endif

@@ -1,8 +1,7 @@
 /* Serves the program while the profiler or the leak report is on. Every cache's `small_max` is 0 then, so each
  * allocation leaves the fast path, and a recorded block is never in a slab, so its free leaves it too. The calls are
  * those of alloc.h, with the same promises. */
-#ifndef MYMALLOC_OBSERVE_H
-#define MYMALLOC_OBSERVE_H
+#pragma once
 
 #include "base/options.h"
 
@@ -37,5 +36,3 @@ INLINE bool observe_skips(size_t size)
     observe_gap -= size;
     return true;
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* Reads memory that may not be there, with no descriptor and no signal handler. */
-#ifndef MYMALLOC_PEEK_H
-#define MYMALLOC_PEEK_H
+#pragma once
 
 #include "base/base.h"
 
@@ -28,5 +27,3 @@ __attribute__((no_sanitize("address", "thread"))) static inline bool peek_word(s
     *word = *(const any_word *)address;
     return true;
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* Writes the ledger as heap_v2 profiles. But for profile_start, the caller holds the ledger's lock. */
-#ifndef MYMALLOC_PROFILE_H
-#define MYMALLOC_PROFILE_H
+#pragma once
 
 #include "base/base.h"
 
@@ -13,5 +12,3 @@ int profile_dump(const char *path);
 /* Writes both files for the last time. */
 void profile_finish(void);
 void profile_after_fork_in_child(void);
-
-#endif

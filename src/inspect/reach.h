@@ -1,6 +1,5 @@
 /* Decides which recorded blocks are lost. */
-#ifndef MYMALLOC_REACH_H
-#define MYMALLOC_REACH_H
+#pragma once
 
 #include "inspect/records.h"
 
@@ -14,5 +13,3 @@ struct verdict {
 /* Once, at exit, with no lock held. Stops the other threads until tasks_resume, and fills in each site's `lost` and
  * `lost_indirectly`. The caller's stack is live from `sp` up. */
 struct verdict reach_judge(uintptr_t sp);
-
-#endif

@@ -1,7 +1,6 @@
 /* The ledger: which site each recorded block came from, and each site's totals, now and at the peak. It lives in
  * mappings of its own, out of reach of the program's overruns. The caller holds `ledger.lock`. */
-#ifndef MYMALLOC_RECORDS_H
-#define MYMALLOC_RECORDS_H
+#pragma once
 
 #include "base/lock.h"
 #include "inspect/trace.h"
@@ -62,5 +61,3 @@ INLINE void tally_add(struct tally *tally, struct tally more)
     tally->blocks += more.blocks;
     tally->bytes += more.bytes;
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* Where reports go: to the file that was stderr when the process began, and never to any other. */
-#ifndef MYMALLOC_REPORT_H
-#define MYMALLOC_REPORT_H
+#pragma once
 
 #include "inspect/text.h"
 
@@ -18,5 +17,3 @@ void report_failure(const char *problem, const char *path, int error);
 
 int report_pid(void);
 const char *report_program(void);
-
-#endif

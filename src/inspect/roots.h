@@ -1,7 +1,6 @@
 /* Finds the memory where a program may keep pointers: every mapping that is writable or anonymous, which takes in
  * globals, stacks and TLS, without the dead parts of stacks and without pages that were never written. */
-#ifndef MYMALLOC_ROOTS_H
-#define MYMALLOC_ROOTS_H
+#pragma once
 
 #include "inspect/list.h"
 #include "inspect/tasks.h"
@@ -21,5 +20,3 @@ void roots_watch_thread(void);
 
 /* Gives 0, or an errno if the mappings cannot be listed. */
 int roots_visit(const struct roots *roots);
-
-#endif

@@ -1,6 +1,5 @@
 /* The arithmetic of sampling by bytes, without libm. */
-#ifndef MYMALLOC_SAMPLE_H
-#define MYMALLOC_SAMPLE_H
+#pragma once
 
 #include "base/base.h"
 
@@ -8,5 +7,3 @@
 size_t sample_gap(uint64_t *seed, size_t rate);
 /* The bytes that a sampled block stands for: its size over its chance of being sampled. */
 size_t sample_weight(size_t size, size_t rate);
-
-#endif

@@ -1,6 +1,5 @@
 /* The statistics of mymalloc.h, and their report at exit. The caller holds no lock. */
-#ifndef MYMALLOC_STATS_H
-#define MYMALLOC_STATS_H
+#pragma once
 
 #include "base/options.h"
 #include "mymalloc.h"
@@ -9,5 +8,3 @@ mymalloc_statistics stats_take(void);
 /* As mymalloc_stats_bands. */
 size_t stats_take_bands(mymalloc_band *bands, size_t count);
 void stats_report(enum stats_mode mode);
-
-#endif

@@ -1,8 +1,7 @@
 /* Names return addresses: through addr2line, run once for each loaded object, or else by the dynamic symbols. It is for
  * use at exit, and keeps the memory that it maps. The other threads are stopped, so no object is unloaded meanwhile,
  * and the loader's lock must not be taken: one of them may hold it. */
-#ifndef MYMALLOC_SYMBOLS_H
-#define MYMALLOC_SYMBOLS_H
+#pragma once
 
 #include "inspect/list.h"
 #include "inspect/text.h"
@@ -18,5 +17,3 @@ void symbols_want(struct symbols *symbols, uintptr_t address);
 void symbols_resolve(struct symbols *symbols);
 /* A line for the frame's function, after one for each function inlined there. */
 void symbols_add_frame(const struct symbols *symbols, struct text *text, uintptr_t address);
-
-#endif

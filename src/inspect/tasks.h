@@ -1,6 +1,5 @@
 /* The process's threads: counting them, and holding the others still for the leak report. */
-#ifndef MYMALLOC_TASKS_H
-#define MYMALLOC_TASKS_H
+#pragma once
 
 #include "base/base.h"
 
@@ -27,5 +26,3 @@ void tasks_resume(void);
 
 /* An address in the calling thread's static TLS. */
 uintptr_t tasks_own_tls(void);
-
-#endif

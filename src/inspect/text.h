@@ -1,7 +1,6 @@
 /* Buffered output without malloc. The program may close any descriptor and reuse its number, so the file's identity is
  * checked before every write. */
-#ifndef MYMALLOC_TEXT_H
-#define MYMALLOC_TEXT_H
+#pragma once
 
 #include "base/base.h"
 
@@ -40,5 +39,3 @@ int file_open(const char *path);
 /* Gives the bytes read, and 0 at the end or on failure. */
 size_t file_read_at(int fd, void *buffer, size_t size, size_t offset);
 void file_close(int fd);
-
-#endif

@@ -1,8 +1,7 @@
 /* Takes the calling thread's stack. libunwind is asked once about each return address, and from then on a frame costs
  * a few loads. A page is checked before it is first read, so wrong unwind tables cut a stack short. The caller holds no
  * lock. */
-#ifndef MYMALLOC_TRACE_H
-#define MYMALLOC_TRACE_H
+#pragma once
 
 #include "base/base.h"
 
@@ -21,5 +20,3 @@ void trace_take(struct trace *trace, const void *caller, size_t most);
 /* The depth without libc's frames that start a program or a thread. */
 size_t trace_depth_in_program(const uintptr_t *frames, size_t depth);
 bool trace_is_in_libc(uintptr_t address);
-
-#endif

@@ -1,8 +1,7 @@
 /* libunwind, loaded on demand. We use the interface that it has for other processes, where every access goes through
  * our accessors. Its interface for the local process checks addresses through a pipe whose numbers the program may
  * reuse, needs dynamic TLS, and takes a lock of the loader's that a forked child may find held for ever. */
-#ifndef MYMALLOC_UNWINDER_H
-#define MYMALLOC_UNWINDER_H
+#pragma once
 
 #include "base/base.h"
 
@@ -52,5 +51,3 @@ INLINE struct frame unwinder_here(void)
 #endif
     return frame;
 }
-
-#endif

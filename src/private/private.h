@@ -1,6 +1,5 @@
 /* A private heap of mymalloc.h. Its home, a buffer or a mapping, is | struct mymalloc_heap | bins | first chunk |. */
-#ifndef MYMALLOC_PRIVATE_H
-#define MYMALLOC_PRIVATE_H
+#pragma once
 
 #include "heap/heap.h"
 #include "mymalloc.h"
@@ -23,5 +22,3 @@ struct mymalloc_heap {
 
 /* Unmaps the empty chunks, but for the newest and the first. */
 void private_trim(mymalloc_heap *heap);
-
-#endif

@@ -1,6 +1,5 @@
 /* A subject is a program that runs the scenario named by its first argument. */
-#ifndef MYMALLOC_TEST_SUBJECT_H
-#define MYMALLOC_TEST_SUBJECT_H
+#pragma once
 
 #include <dlfcn.h>
 #include <stddef.h>
@@ -40,6 +39,4 @@ void subject_await(int child);
 
 #ifdef __cplusplus
 }
-#endif
-
 #endif

@@ -1,7 +1,6 @@
 /* The allocator without the names that replace malloc, for tests that define __wrap_kernel_call. Each test runs in a
  * child, which is where the allocator starts. */
-#ifndef MYMALLOC_TEST_CORE_H
-#define MYMALLOC_TEST_CORE_H
+#pragma once
 
 #include "alloc/alloc.h"
 #include "alloc/process.h"
@@ -19,5 +18,3 @@ long __wrap_kernel_call(long number, long a, long b, long c, long d, long e);
 extern const struct allocator core;
 
 void require_a_sound_heap(void);
-
-#endif

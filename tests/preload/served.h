@@ -1,6 +1,5 @@
 /* Linking served.c makes a test program refuse to run unless mymalloc serves it; or, with TEST_ON_GLIBC set, glibc. */
-#ifndef MYMALLOC_TEST_SERVED_H
-#define MYMALLOC_TEST_SERVED_H
+#pragma once
 
 #include <stdbool.h>
 
@@ -9,5 +8,3 @@ bool served_by_us(void);
 bool served_like_glibc_2_36(void);
 /* mymalloc_check; 0 on glibc. */
 int served_check(void);
-
-#endif

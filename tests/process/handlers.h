@@ -1,6 +1,5 @@
 /* A library whose constructor registers fork handlers, as libraries with a thread pool or a logger do. */
-#ifndef MYMALLOC_TEST_HANDLERS_H
-#define MYMALLOC_TEST_HANDLERS_H
+#pragma once
 
 #include <stdbool.h>
 
@@ -14,5 +13,3 @@ extern struct handlers library_handlers;
 extern bool library_came_first;
 /* What its destructor does, after mymalloc's has run; it may be NULL. */
 extern void (*library_ending)(void);
-
-#endif

@@ -1,7 +1,6 @@
 /* A seeded workload of every call at every size, with contents verified. Blocks wait in slots that all its threads
  * share, so most are freed by a thread that did not allocate them, and a forked child can take over any of them. */
-#ifndef MYMALLOC_TEST_CHURN_H
-#define MYMALLOC_TEST_CHURN_H
+#pragma once
 
 #include <pthread.h>
 #include <stdbool.h>
@@ -46,5 +45,3 @@ void churn_stop(struct churn *churn);
 void *block_mark(void *block, size_t size);
 /* Requires the marks to be intact, and gives the size. */
 size_t block_verify(const void *block);
-
-#endif

@@ -1,6 +1,5 @@
 /* What the C tests share. */
-#ifndef MYMALLOC_TEST_SUPPORT_H
-#define MYMALLOC_TEST_SUPPORT_H
+#pragma once
 
 #include <setjmp.h>
 #include <stdarg.h>
@@ -62,5 +61,3 @@ size_t status_bytes(const char *field);
         __asm__ volatile("" : "+r"(hidden_)::"memory"); \
         hidden_;                                        \
     })
-
-#endif

@@ -1,6 +1,5 @@
 /* Threads and processes for tests. Every failure is a failed `require`. */
-#ifndef MYMALLOC_TEST_TASKS_H
-#define MYMALLOC_TEST_TASKS_H
+#pragma once
 
 #include <pthread.h>
 #include <sys/types.h>
@@ -16,5 +15,3 @@ void await_sleep(const _Atomic pid_t *tid);
 void require_success_of(pid_t child);
 /* Runs `body` in a forked child, and waits for it. */
 void run_forked(void (*body)(void));
-
-#endif
