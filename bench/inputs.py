@@ -87,7 +87,10 @@ def job_shop(rng: random.Random, path: Path) -> None:
         for machine in machines:
             for a, b in itertools.combinations(jobs, 2):
                 yield f"(assert (or {before((a, machine), (b, machine))} {before((b, machine), (a, machine))}))"
-        yield "(check-sat)"
+        # The steps that z3 picks by itself, less its time limits: with those, a shared core changes the work.
+        yield ("(check-sat-using (then simplify propagate-values ctx-simplify solve-eqs"
+               " (using-params simplify :som true :arith_lhs true)"
+               " (using-params smt :auto_config false :random_seed 100 :arith.branch_cut_ratio 10000000)))")
 
     write_lines(path, lines())
 
