@@ -55,7 +55,7 @@ INLINE void *alloc_uncached(size_t size, size_t alignment, struct range *zeros)
 static NOINLINE void *alloc_miss(size_t size, struct range *zeros)
 {
     struct cache *cache = thread_own_cache();
-    if (cache && size <= SMALL_MAX) {
+    if (cache && size <= SMALL_MAX && (size <= MEDIUM_MIN || cache_widens(cache, size))) {
         size = max_size(size, 1);
         struct cache_list *list = &cache->lists[slab_class(size)];
         void *pointer = list->head ? cache_pop(list) : cache_refill(cache, size);
@@ -63,7 +63,7 @@ static NOINLINE void *alloc_miss(size_t size, struct range *zeros)
             return pointer;
     } else if (cache && size <= MEDIUM_MAX - BLOCK_HEADER) {
         size = block_size_for(size);
-        void *pointer = cache_miss_medium(cache, &size);
+        void *pointer = cache_take_medium(cache, &size);
         if (pointer)
             return pointer;
         size -= BLOCK_HEADER;
@@ -73,9 +73,12 @@ static NOINLINE void *alloc_miss(size_t size, struct range *zeros)
 
 INLINE void *alloc_beyond_small(size_t size, struct range *zeros)
 {
-    bool is_medium = size > SMALL_MAX && size <= MEDIUM_MAX - BLOCK_HEADER;
-    void *pointer = is_medium ? cache_pop_medium(thread_cache, block_size_for(size)) : NULL;
-    return pointer ? pointer : alloc_miss(size, zeros);
+    if (size > SMALL_MAX && size <= MEDIUM_MAX - BLOCK_HEADER) {
+        struct cache_list *band = cache_band(thread_cache, block_size_for(size));
+        if (cache_fits(band, block_size_for(size)))
+            return cache_pop(band);
+    }
+    return alloc_miss(size, zeros);
 }
 
 NOINLINE void *alloc_slow(size_t size)

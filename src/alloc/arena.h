@@ -7,8 +7,8 @@
 #include "base/os.h"
 #include "heap/heap.h"
 
-/* The largest size served from slabs. Above it a header costs under 2%, and survivors would pin too many slabs. */
-#define SMALL_MAX ((size_t)512)
+/* The largest size served from slabs. Above it the end of a slab would waste over 6%. */
+#define SMALL_MAX ((size_t)1024)
 #define SMALL_CLASSES (SMALL_MAX / BLOCK_ALIGN)
 
 struct arena {

@@ -9,6 +9,10 @@
 
 /* A class's first bytes come from the heap, up to this many, so that a rare size costs a thread no page. */
 #define CACHE_FIRST_BYTES (2 * KIB)
+/* Sizes that may be small or medium are small while the bytes ever asked for in them pass the heap's peak by these:
+ * most such blocks have then been short-lived. Threads add to that count in steps of these bytes. */
+#define CACHE_TURNOVER_MIN (8 * MIB)
+#define CACHE_TURNOVER_STEP (64 * KIB)
 /* Blocks that a small list takes in at first. A medium one starts with none. */
 #define CACHE_SMALL_LIMIT 64
 /* A list's limit rises when it runs out after turning blocks away: up to these bytes for a small list, whose misses
@@ -44,16 +48,29 @@
 #define CACHE_OUTBOX_WEIGHT (128 * KIB)
 #define CACHE_BLOCK_WEIGHT (1 * KIB)
 
-_Static_assert(CACHE_GROWTH_MAX / SMALL_MAX * CACHE_SPARSE_FACTOR + CACHE_STREAK <= UINT16_MAX, "a limit fits");
+_Static_assert(CACHE_GROWTH_MAX / MEDIUM_MIN * CACHE_SPARSE_FACTOR + CACHE_STREAK <= UINT16_MAX, "a limit fits");
 
 const struct cache cache_none;
 _Atomic size_t cache_count;
+static _Atomic size_t cache_turnover;
 
 void cache_init(struct cache *cache)
 {
     memset(cache, 0, sizeof *cache);
-    cache->small_max = options.observed ? 0 : SMALL_MAX;
+    cache->small_max = options.observed ? 0 : MEDIUM_MIN;
     cache_drain(cache);
+}
+
+bool cache_widens(struct cache *cache, size_t size)
+{
+    if ((cache->turnover += size) >= CACHE_TURNOVER_STEP) {
+        add_relaxed(&cache_turnover, cache->turnover);
+        cache->turnover = 0;
+    }
+    bool wide = load_relaxed(&cache_turnover) > CACHE_TURNOVER_MIN + budget_peak();
+    if (!options.observed)
+        cache->small_max = wide ? SMALL_MAX : MEDIUM_MIN;
+    return wide;
 }
 
 static size_t cache_growth_allowed(const struct cache *cache)
@@ -129,9 +146,11 @@ static size_t cache_band_top(size_t size)
     return round_up(size, (size_t)1 << (log2_floor(size - 1) - MEDIUM_SUB_SHIFT));
 }
 
-void *cache_miss_medium(struct cache *cache, size_t *size)
+void *cache_take_medium(struct cache *cache, size_t *size)
 {
     struct cache_list *list = cache_band(cache, *size);
+    if (cache_fits(list, *size))
+        return cache_pop(list);
     /* Only a band whose sizes are seen to vary rounds up, so a program with one size in it wastes nothing. */
     if (list->head) {
         release_block(cache_pop(list));

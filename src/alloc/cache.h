@@ -4,8 +4,10 @@
 
 #include "alloc/slab.h"
 
+/* Above this size a header costs under 2% and survivors pin many slabs, so slabs are used only for sizes that churn. */
+#define MEDIUM_MIN ((size_t)512)
 /* The largest heap block that is cached. Filling a larger one takes far longer than locking its arena. */
-#define MEDIUM_MAX (SMALL_MAX << MEDIUM_DOUBLINGS)
+#define MEDIUM_MAX (MEDIUM_MIN << MEDIUM_DOUBLINGS)
 #define MEDIUM_DOUBLINGS 7
 /* 8 bands for each doubling. Finer ones waste less of a block, but each needs its own depth. */
 #define MEDIUM_SUB_SHIFT 3
@@ -26,6 +28,7 @@ struct cache {
     size_t growth;       /* bytes by which the limits have been raised */
     size_t refusals;     /* times that a limit could not be raised */
     uint64_t refused_at; /* when the last round of those ended, in milliseconds */
+    size_t turnover;     /* bytes not yet added to cache_turnover */
     bool is_busy;
     uint8_t small_misses[SMALL_CLASSES];
 };
@@ -37,10 +40,12 @@ extern HIDDEN _Atomic size_t cache_count;
 
 /* None of these takes cache_none, and the caller holds no lock. */
 void cache_init(struct cache *cache);
+/* Whether a request of over MEDIUM_MIN and at most SMALL_MAX bytes counts as small. Sets `small_max` to match. */
+bool cache_widens(struct cache *cache, size_t size);
 /* Gives a small block and fills its list, which was empty. NULL sends the caller to the heap. */
 void *cache_refill(struct cache *cache, size_t size);
-/* After cache_pop_medium has failed: gives a larger block; or NULL, and the block size to take from the heap. */
-void *cache_miss_medium(struct cache *cache, size_t *size);
+/* Gives a block from the band of `size` or one above; or NULL, and the block size to take from the heap. */
+void *cache_take_medium(struct cache *cache, size_t *size);
 /* These take a block that its list has no room for. */
 void cache_overflow_small(struct cache *cache, struct granule *slab, struct link *block);
 void cache_overflow_medium(struct cache *cache, const struct arena *arena, struct link *block);
@@ -75,17 +80,16 @@ INLINE struct cache_list *cache_list_of(struct cache *cache, const struct granul
 /* `size` is a block size. */
 INLINE bool cache_is_medium(size_t size)
 {
-    return size > SMALL_MAX && size <= MEDIUM_MAX;
+    return size > MEDIUM_MIN && size <= MEDIUM_MAX;
 }
 
 INLINE struct cache_list *cache_band(struct cache *cache, size_t size)
 {
-    size_t band = size_rank(size - 1, 0, MEDIUM_SUB_SHIFT) - size_rank(SMALL_MAX, 0, MEDIUM_SUB_SHIFT);
+    size_t band = size_rank(size - 1, 0, MEDIUM_SUB_SHIFT) - size_rank(MEDIUM_MIN, 0, MEDIUM_SUB_SHIFT);
     return &cache->lists[SMALL_CLASSES + band];
 }
 
-INLINE void *cache_pop_medium(struct cache *cache, size_t size)
+INLINE bool cache_fits(const struct cache_list *band, size_t size)
 {
-    struct cache_list *list = cache_band(cache, size);
-    return list->head && block_size(block_of(list->head)) >= size ? cache_pop(list) : NULL;
+    return band->head && block_size(block_of(band->head)) >= size;
 }

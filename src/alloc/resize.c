@@ -8,6 +8,8 @@
 
 /* A block that grows past these bytes leaves the heap, so that from then on it needs no room for a second copy. */
 #define RESIZE_HEAP_MAX (32 * MIB)
+/* A heap block may keep this share of slack. One that grows by less gets it, so that its next steps need no work. */
+#define RESIZE_SLACK_DIVISOR 32
 
 /* A small block stays where it is unless that wastes most of it. */
 INLINE bool resize_suits_small(size_t usable, size_t size)
@@ -22,13 +24,18 @@ static void *resize_without_copy(void *pointer, struct place place, size_t size)
         return resize_suits_small(place.usable, size) ? pointer : NULL;
     if (place.kind == KIND_HUGE)
         return size >= HUGE_MIN / 2 && size <= ALLOC_MAX ? huge_resize(pointer, size) : NULL;
-    if (size <= place.usable && place.usable - size < BLOCK_MIN)
+    size_t slack = place.usable / RESIZE_SLACK_DIVISOR;
+    if (size <= place.usable && place.usable - size < slack + BLOCK_MIN)
         return pointer;
     /* Small sizes are quicker in slabs, and would leave crumbs here. */
     if (size <= thread_cache->small_max || size > max_size(place.usable, RESIZE_HEAP_MAX) ||
         !lock_take(&place.arena->lock))
         return NULL;
-    bool resized = arena_resize(place.arena, block_of(pointer), heap_size_for(&place.arena->heap, size));
+    struct heap *heap = &place.arena->heap;
+    bool creeps = size > place.usable && size < place.usable + slack;
+    bool resized =
+        (creeps && arena_resize(place.arena, block_of(pointer), heap_size_for(heap, place.usable + slack))) ||
+        arena_resize(place.arena, block_of(pointer), heap_size_for(heap, size));
     arenas_leave(place.arena);
     return resized ? pointer : NULL;
 }

@@ -154,6 +154,49 @@ static void batches_in_a_new_thread(size_t size)
 
 TEST(a_batch_of_medium_blocks_that_recurs_comes_to_stay_in_the_cache)
 {
-    assert_child_succeeds(batches_in_a_new_thread, 600);
+    assert_child_succeeds(batches_in_a_new_thread, 1100);
     assert_child_succeeds(batches_in_a_new_thread, 1800);
+}
+
+static bool is_served_by_slabs(size_t size)
+{
+    void *blocks[20];
+    for (size_t i = 0; i < COUNT_OF(blocks); i++)
+        blocks[i] = alloc_fast(size);
+    bool small = locate(blocks[COUNT_OF(blocks) - 1]).kind == KIND_SMALL;
+    for (size_t i = 0; i < COUNT_OF(blocks); i++)
+        alloc_free_fast(blocks[i]);
+    return small;
+}
+
+/* A peak counts whether or not it is touched, and this one outweighs what the other tests have left behind. */
+static void churn_between_peaks(size_t size)
+{
+    require(alloc_slow(512 * MIB));
+    require(!is_served_by_slabs(size));
+    for (size_t bytes = 0; bytes < 1024 * MIB; bytes += size)
+        alloc_free_fast(alloc_fast(size));
+    require(is_served_by_slabs(size));
+    require(alloc_slow(512 * MIB));
+    require(!is_served_by_slabs(size - 2 * BLOCK_ALIGN));
+}
+
+TEST(the_larger_small_sizes_get_slabs_only_while_they_have_churned_more_than_the_peak)
+{
+    assert_child_succeeds(churn_between_peaks, SMALL_MAX - BLOCK_ALIGN);
+}
+
+TEST(a_block_that_grows_in_tiny_steps_is_seldom_resized_and_has_little_slack)
+{
+    size_t resizes = 0, usable = 0;
+    void *block = alloc_fast(2000);
+    for (size_t size = 2000; size < 200000; size += 8) {
+        block = alloc_resize(block, size);
+        resizes += locate(block).usable != usable;
+        usable = locate(block).usable;
+        assert_in_range(usable, size, 2 * size);
+    }
+    assert_in_range(resizes, 1, 1000);
+    assert_in_range(usable, 0, 210000);
+    alloc_free_fast(block);
 }
