@@ -189,7 +189,7 @@ TEST(the_larger_small_sizes_get_slabs_only_while_they_have_churned_more_than_the
 TEST(a_block_that_grows_in_tiny_steps_is_seldom_resized_and_has_little_slack)
 {
     size_t resizes = 0, usable = 0;
-    void *block = alloc_fast(2000);
+    void *block = alloc_slow(2000);
     for (size_t size = 2000; size < 200000; size += 8) {
         block = alloc_resize(block, size);
         resizes += locate(block).usable != usable;
