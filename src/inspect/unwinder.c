@@ -198,7 +198,8 @@ bool unwinder_load(bool alone)
         kernel_call(SYS_prlimit64, 0, RLIMIT_NOFILE, (long)&limit, 0, 0);
     if (works)
         return true;
-    dlerror(); /* or the program would take the error for its own */
+    /* A success clears the error, which is not the program's. dlerror takes a lock that our caller may hold. */
+    (void)!dlsym(RTLD_DEFAULT, "malloc");
     report_line("stacks will have one frame: cannot use " UNW_LIBRARY
                 "; install libunwind 1.6 or later (on Debian: apt-get install libunwind8)");
     return false;

@@ -2,6 +2,7 @@
 #include "subject.h"
 
 #include <errno.h>
+#include <locale.h>
 #include <pthread.h>
 #include <signal.h>
 #include <stdint.h>
@@ -156,4 +157,9 @@ SCENARIO(junk_frames)
     const uintptr_t junk[] = {0, 8, 12345, (uintptr_t)1 << 47, ((uintptr_t)1 << 47) - 4096, UINTPTR_MAX - 63};
     for (size_t index = 0; index < sizeof junk / sizeof *junk; index++)
         require((kept = untabled(10 * MIB, junk[index])));
+}
+
+SCENARIO(begins_in_setlocale)
+{
+    require(setlocale(LC_ALL, "C.UTF-8") && setlocale(LC_NUMERIC, "C") && setlocale(LC_TIME, "C") && !dlerror());
 }

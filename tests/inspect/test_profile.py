@@ -111,10 +111,20 @@ def test_a_prefix_that_cannot_be_written_is_reported_at_the_start(mymalloc):
                            "No such file or directory\nran\n")
 
 
-def test_without_libunwind_one_line_says_so_and_the_caller_is_still_known(mymalloc, subject, quick, tmp_path):
+@pytest.fixture
+def no_libunwind(tmp_path):
     for machine in ("x86_64", "aarch64"):
         (tmp_path / f"libunwind-{machine}.so.8").touch()
-    done = mymalloc("--profile-rate=16K", subject, "peak_then_less", LD_LIBRARY_PATH=str(tmp_path))
+    return {"LD_LIBRARY_PATH": str(tmp_path)}
+
+
+def test_a_failure_to_load_libunwind_leaves_no_error_and_takes_no_lock_of_the_locale(mymalloc, subject, no_libunwind):
+    mymalloc("--profile", subject, "begins_in_setlocale", timeout=10, **no_libunwind)
+
+
+def test_without_libunwind_one_line_says_so_and_the_caller_is_still_known(mymalloc, subject, quick, tmp_path,
+                                                                          no_libunwind):
+    done = mymalloc("--profile-rate=16K", subject, "peak_then_less", **no_libunwind)
     assert done.stderr.count("\n") == 1 and "install libunwind8" in done.stderr
     assert held(*quick(*final(tmp_path))) == {"hold_huge": 50}
 
