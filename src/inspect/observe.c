@@ -39,36 +39,40 @@ static THREAD_LOCAL struct {
     volatile unsigned busy;
 } observing;
 
-/* dlopen must wait for libc's initialisers, which run after ours and set these two. The first allocation after them
- * comes before any second thread, since pthread_create allocates. */
-static void observe_start_tracing(void)
+/* dlopen must wait for libc's initialisers, which run after ours and set these two. Nor may it interrupt the loader,
+ * whose cache file it would unmap. But it must come before any second thread: pthread_create clears the flag, and then
+ * has the loader allocate. */
+static void observe_start_tracing(const void *caller)
 {
-    if ((environ || *report_program()) && !atomic_exchange(&observer.tracing, true))
+    if ((environ || *report_program()) && !(process_has_one_thread() && trace_is_in_loader(caller)) &&
+        !atomic_exchange(&observer.tracing, true))
         trace_start(observer.began_alone);
 }
 
 /* After observe_skips has failed: whether to record the block. If so, the thread is busy until observe_record. */
-static bool observe_decide(size_t size)
+static bool observe_decide(size_t size, const void *caller)
 {
     if (observing.busy)
         return false;
     observing.busy++;
+    bool records = true;
     if (unlikely(!load_relaxed(&observer.tracing) || !observing.seed)) {
         int error = errno;
-        observe_start_tracing();
+        observe_start_tracing(caller);
         if (options.leaks && !observing.seed)
             roots_watch_thread();
         errno = error;
         observing.seed = ((os_secret ^ os_now_ms()) + add_relaxed(&observer.seeds, 1)) * 0xd6e8feb86659fd93 | 1;
         observe_gap = ledger.rate > 1 ? sample_gap(&observing.seed, ledger.rate) : 0;
-        if (observe_skips(size)) {
-            observing.busy--;
-            return false;
-        }
+        records = !observe_skips(size);
     }
-    if (ledger.rate > 1)
+    if (!load_relaxed(&observer.tracing))
+        observe_gap = 0; /* so that the next call tries again */
+    else if (records && ledger.rate > 1)
         observe_gap = sample_gap(&observing.seed, ledger.rate);
-    return true;
+    if (!records)
+        observing.busy--;
+    return records;
 }
 
 /* A size that no slab serves. The leak report has no slabs. */
@@ -119,7 +123,7 @@ static NOINLINE void *observe_record(void *pointer, size_t size, const void *cal
 
 NOINLINE void *observe_alloc(size_t size)
 {
-    if (!observe_decide(size))
+    if (!observe_decide(size, OBSERVE_CALLER))
         return alloc_slow(size);
     /* Pointers left over from the memory's last use would hide leaks. */
     return observe_record(options.leaks ? alloc_zeroed(size) : alloc_slow(observe_padded(size)), size, OBSERVE_CALLER);
@@ -127,14 +131,14 @@ NOINLINE void *observe_alloc(size_t size)
 
 NOINLINE void *observe_zeroed(size_t size)
 {
-    if (!observe_decide(size))
+    if (!observe_decide(size, OBSERVE_CALLER))
         return alloc_zeroed(size);
     return observe_record(alloc_zeroed(observe_padded(size)), size, OBSERVE_CALLER);
 }
 
 NOINLINE void *observe_aligned(size_t size, size_t alignment)
 {
-    if (observe_skips(size) || !observe_decide(size))
+    if (observe_skips(size) || !observe_decide(size, OBSERVE_CALLER))
         return alloc_aligned(size, alignment);
     void *pointer = alloc_aligned(observe_padded(size), alignment);
     if (pointer && options.leaks && locate(pointer).kind != KIND_HUGE)
@@ -229,7 +233,7 @@ static NOINLINE void *observe_resize_slow(void *pointer, size_t size, const void
     struct record record = {0};
     if (observe_may_have_record(pointer, place) && !observe_forget(pointer, place, &record))
         return observe_resize_by_copy(pointer, size, place.usable);
-    bool records = !observe_skips(size) && observe_decide(size);
+    bool records = !observe_skips(size) && observe_decide(size, caller);
     char *moved = alloc_resize(pointer, records ? observe_padded(size) : size);
     if (!moved)
         observe_restore(pointer, record);
@@ -326,6 +330,6 @@ COLD void observe_start(void)
     /* If we did not come first after all, there may be threads by the first allocation. */
     observing.busy++;
     if (options.observed)
-        observe_start_tracing();
+        observe_start_tracing(NULL);
     observing.busy--;
 }

@@ -112,6 +112,12 @@ bool trace_is_in_libc(uintptr_t address)
            address < (uintptr_t)libc.dlfo_map_end;
 }
 
+bool trace_is_in_loader(const void *address)
+{
+    struct dl_find_object object;
+    return _dl_find_object((void *)address, &object) == 0 && (uintptr_t)object.dlfo_map_start == getauxval(AT_BASE);
+}
+
 size_t trace_depth_in_program(const uintptr_t *frames, size_t depth)
 {
     if (depth && frames[depth - 1] - getauxval(AT_ENTRY) < TRACE_ENTRY_SIZE)

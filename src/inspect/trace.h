@@ -20,3 +20,5 @@ void trace_take(struct trace *trace, const void *caller, size_t most);
 /* The depth without libc's frames that start a program or a thread. */
 size_t trace_depth_in_program(const uintptr_t *frames, size_t depth);
 bool trace_is_in_libc(uintptr_t address);
+/* Always false if the loader was run as the program. */
+bool trace_is_in_loader(const void *address);

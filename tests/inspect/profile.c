@@ -163,3 +163,16 @@ SCENARIO(begins_in_setlocale)
 {
     require(setlocale(LC_ALL, "C.UTF-8") && setlocale(LC_NUMERIC, "C") && setlocale(LC_TIME, "C") && !dlerror());
 }
+
+static void *require_libunwind(void *unused)
+{
+    require(dlopen("libunwind.so.8", RTLD_NOW | RTLD_NOLOAD));
+    return unused;
+}
+
+SCENARIO(begins_in_dlopen)
+{
+    pthread_t thread;
+    require(dlopen("libm.so.6", RTLD_NOW));
+    require(!pthread_create(&thread, NULL, require_libunwind, NULL) && !pthread_join(thread, NULL));
+}

@@ -129,6 +129,11 @@ def test_without_libunwind_one_line_says_so_and_the_caller_is_still_known(mymall
     assert held(*quick(*final(tmp_path))) == {"hold_huge": 50}
 
 
+def test_libunwind_is_loaded_after_the_programs_dlopen_but_before_its_first_thread(mymalloc, subject):
+    log = mymalloc("--profile", subject, "begins_in_dlopen", LD_DEBUG="files").stderr
+    assert re.findall(r"calling init: .*/(libm|libunwind)\.so", log) == ["libm", "libunwind"]
+
+
 def test_a_failed_realloc_keeps_its_record(mymalloc, subject, tmp_path):
     mymalloc("--profile", subject, "failed_resize")
     assert large(*final(tmp_path)) == [50]
