@@ -13,10 +13,10 @@
 /* The little that we need of libunwind's binary interface, so that building needs none of its headers. */
 #if defined(__x86_64__)
 #define UNW_MACHINE "x86_64"
-enum { UNW_FP = 6, UNW_SP = 7, UNW_IP = 16 };
+enum { UNW_FP = 6, UNW_SP = 7, UNW_IP = 16, UNW_CALLER_IP = 16 };
 #else
 #define UNW_MACHINE "aarch64"
-enum { UNW_FP = 29, UNW_SP = 31, UNW_IP = 32 };
+enum { UNW_FP = 29, UNW_SP = 31, UNW_IP = 32, UNW_CALLER_IP = 30 };
 #endif
 #define UNW_LIBRARY "libunwind-" UNW_MACHINE ".so.8"
 #define UNW_NAME(name) "_U" UNW_MACHINE "_" name
@@ -87,6 +87,11 @@ static int unwinder_access_memory(void *space, uintptr_t address, uintptr_t *val
         *value = address + FAKE_LOADED;
         return 0;
     }
+    /* On aarch64 it reads the code, to recognise a signal's frame, and loses its place if that fails. */
+    if (address == unwinder.frame.ip - 1) {
+        *value = 0;
+        return 0;
+    }
     bool in_object = address - unwinder.object.start < unwinder.object.size;
     return peek_word(in_object ? &unwinder.object : &unwinder.elsewhere, address, value) ? 0 : UNW_INVALID;
 }
@@ -120,7 +125,7 @@ static int unwinder_step_locked(struct frame *frame)
     int result = unwinder.init(unwinder.cursor, unwinder.space, NULL);
     if (result == 0)
         result = unwinder.step(unwinder.cursor);
-    if (result > 0 && (unwinder.get_reg(unwinder.cursor, UNW_IP, &frame->ip) ||
+    if (result > 0 && (unwinder.get_reg(unwinder.cursor, UNW_CALLER_IP, &frame->ip) ||
                        unwinder.get_reg(unwinder.cursor, UNW_SP, &frame->sp) ||
                        unwinder.get_reg(unwinder.cursor, UNW_FP, &frame->fp)))
         return UNW_INVALID;
@@ -131,7 +136,7 @@ bool unwinder_step(struct frame *frame)
 {
     if (!lock_take(&unwinder.lock))
         return false;
-    bool stepped = unwinder_step_locked(frame) > 0;
+    bool stepped = unwinder_step_locked(frame) > 0 && frame->ip != FAKE_OTHER;
     lock_release(&unwinder.lock);
     return stepped;
 }
@@ -158,7 +163,8 @@ struct rule unwinder_rule(uintptr_t ip)
     int result = unwinder_step_locked(&frame);
     bool has_tables = unwinder.has_tables;
     lock_release(&unwinder.lock);
-    if (!has_tables)
+    /* On aarch64 it falls back on the link register if it cannot read the tables, as where addresses are signed. */
+    if (!has_tables || frame.ip == FAKE_OTHER)
         return RULE_FRAME_POINTER;
     return result > 0 ? unwinder_rule_from(frame) : (struct rule){.kind = result ? RULE_COMPLEX : RULE_OUTERMOST};
 }
