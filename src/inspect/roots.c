@@ -13,6 +13,8 @@
 /* Bytes to wipe below an ending thread's frame: libc gives the rest back to the kernel. And bytes left for a signal. */
 #define ROOTS_WIPE (20 * KIB)
 #define ROOTS_WIPE_MARGIN (6 * KIB)
+/* libc's descriptor of a thread has the stack's bounds within these bytes. */
+#define ROOTS_DESCRIPTOR (2 * KIB)
 /* In an entry of /proc/PID/pagemap: the page is in memory or in swap. */
 #define ROOTS_PAGE_EXISTS ((uint64_t)3 << 62)
 /* Pages that one system call asks about. */
@@ -27,7 +29,6 @@ struct mapping {
 struct roots_scan {
     const struct roots *roots;
     int pagemap;
-    uintptr_t guard_end; /* of the last mapping that cannot be read; inverted, since it may lie in a lost block */
     uint64_t entries[ROOTS_BATCH];
     unsigned char exists[ROOTS_BATCH]; /* in the lowest bit */
     char lines[32 * KIB];
@@ -100,11 +101,11 @@ static void roots_find_pages(struct roots_scan *scan, uintptr_t page, size_t cou
 }
 
 /* A page that does not exist holds no pointer, reservations can be vast, and reading shared memory creates it. */
-static void roots_offer_pages(struct roots_scan *scan, uintptr_t start, const struct mapping *mapping)
+static void roots_offer_pages(struct roots_scan *scan, uintptr_t start, uintptr_t end, bool shared)
 {
-    for (uintptr_t page = round_down(start, os_page_size); page < mapping->end;) {
-        size_t count = min_size((mapping->end - page) / os_page_size, ROOTS_BATCH);
-        roots_find_pages(scan, page, count, mapping->shared);
+    for (uintptr_t page = round_down(start, os_page_size); page < end;) {
+        size_t count = min_size(round_up(end - page, os_page_size) / os_page_size, ROOTS_BATCH);
+        roots_find_pages(scan, page, count, shared);
         for (size_t index = 0; index < count; index++, page += os_page_size) {
             if (!(scan->exists[index] & 1)) {
                 roots_offer(scan->roots, start, page);
@@ -112,23 +113,40 @@ static void roots_offer_pages(struct roots_scan *scan, uintptr_t start, const st
             }
         }
     }
-    roots_offer(scan->roots, start, mapping->end);
+    roots_offer(scan->roots, start, end);
 }
 
-/* Below a thread's stack pointer all is dead, but only if the mapping is nothing but that thread's stack: the main
- * one, or one of libc's, with a guard below and the thread's TLS above. */
-static uintptr_t roots_live_start(const struct roots_scan *scan, const struct mapping *mapping)
+/* Where the stack that a thread stands on begins, or its sp if that is unknown. A mapping may hold several stacks, and
+ * data too. pthread_getattr_np would lock and allocate, so this looks in libc's descriptor for the start and size of
+ * a range that holds both the sp and the descriptor. */
+static uintptr_t roots_stack_start(struct stand stand, const struct mapping *mapping)
+{
+    if (strcmp(mapping->name, "[stack]") == 0)
+        return mapping->start;
+    struct window window = {0};
+    uintptr_t start = 0, size, at = stand.self;
+    for (; at < stand.self + ROOTS_DESCRIPTOR && peek_word(&window, at, &size); at += sizeof size, start = size)
+        if (size < start && start < stand.sp && stand.sp < at && at < start + size && start + size <= mapping->end)
+            return start;
+    return stand.sp;
+}
+
+/* Below a thread's stack pointer, its stack is dead. */
+static void roots_offer_live(struct roots_scan *scan, struct mapping mapping)
 {
     const struct roots *roots = scan->roots;
-    uintptr_t lowest = mapping->end;
-    for (size_t index = 0; index <= roots->others.count; index++) {
-        struct stand stand = index ? roots->others.stands[index - 1] : roots->own;
-        if (stand.sp < mapping->start || stand.sp >= mapping->end)
-            continue;
-        bool is_libcs = ~scan->guard_end == mapping->start && stand.tls > stand.sp && stand.tls < mapping->end;
-        lowest = min_size(lowest, is_libcs || strcmp(mapping->name, "[stack]") == 0 ? stand.sp : mapping->start);
+    for (;;) {
+        struct stand lowest = {.sp = mapping.end};
+        for (size_t index = 0; index <= roots->others.count; index++) {
+            struct stand stand = index ? roots->others.stands[index - 1] : roots->own;
+            if (stand.sp > mapping.start && stand.sp < lowest.sp)
+                lowest = stand;
+        }
+        if (lowest.sp == mapping.end)
+            return roots_offer_pages(scan, mapping.start, mapping.end, mapping.shared);
+        roots_offer_pages(scan, mapping.start, roots_stack_start(lowest, &mapping), mapping.shared);
+        mapping.start = lowest.sp;
     }
-    return lowest == mapping->end ? mapping->start : lowest;
 }
 
 static uintptr_t roots_parse_hex(const char **text)
@@ -171,10 +189,8 @@ static bool roots_is_memory(const struct mapping *mapping)
 static void roots_take_line(struct roots_scan *scan, const char *line)
 {
     struct mapping mapping = roots_parse(line);
-    if (!mapping.readable)
-        scan->guard_end = ~mapping.end;
-    else if ((mapping.writable || mapping.anonymous) && roots_is_memory(&mapping))
-        roots_offer_pages(scan, roots_live_start(scan, &mapping), &mapping);
+    if (mapping.readable && (mapping.writable || mapping.anonymous) && roots_is_memory(&mapping))
+        roots_offer_live(scan, mapping);
 }
 
 /* False if there were none. */

@@ -9,6 +9,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
+#include <pthread.h>
 #include <signal.h>
 #include <stdio.h>
 #include <string.h>
@@ -42,13 +43,6 @@ static struct {
     _Atomic uint32_t resumed; /* its store comes after our last look at the heap, and pairs with tasks_park */
     _Atomic uint32_t parked;  /* its increments publish `stands` to the load in tasks_await */
 } tasks;
-
-static THREAD_LOCAL char tasks_tls_mark;
-
-uintptr_t tasks_own_tls(void)
-{
-    return (uintptr_t)&tasks_tls_mark;
-}
 
 /* Gives the number of threads. */
 static size_t tasks_visit(void (*visit)(int tid))
@@ -91,7 +85,7 @@ static void tasks_park(int number, siginfo_t *info, void *context)
 #endif
     bool on_signal_stack = (uintptr_t)saved - (uintptr_t)saved->uc_stack.ss_sp < saved->uc_stack.ss_size;
     tasks.stands[info->si_value.sival_int] =
-        (struct stand){on_signal_stack ? sp - TASKS_RED_ZONE : (uintptr_t)saved, tasks_own_tls(), saved};
+        (struct stand){on_signal_stack ? sp - TASKS_RED_ZONE : (uintptr_t)saved, pthread_self(), saved};
     atomic_fetch_add(&tasks.parked, 1);
     os_wake(&tasks.parked, 1);
     while (!atomic_load(&tasks.resumed))

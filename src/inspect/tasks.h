@@ -5,7 +5,8 @@
 
 /* Where a thread stood. Its stack is live from `sp` up. */
 struct stand {
-    uintptr_t sp, tls;
+    uintptr_t sp;
+    uintptr_t self;        /* from pthread_self */
     const void *registers; /* the marker finds this word, and by it a signal stack that came from malloc */
 };
 
@@ -23,6 +24,3 @@ struct stopped tasks_stop(void);
 /* A thread whose sleep the stop has cut short stays behind for another second, so that it does not act on an EINTR
  * that its program never asked for. */
 void tasks_resume(void);
-
-/* An address in the calling thread's static TLS. */
-uintptr_t tasks_own_tls(void);

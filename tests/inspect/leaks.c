@@ -199,3 +199,38 @@ SCENARIO(loses_in_plugin)
     require(allocate(903));
     subject_scrub();
 }
+
+SITE void lose_deep(void)
+{
+    void *volatile deep[8 * KIB];
+    __asm__ volatile("" ::"r"(deep)); /* or only one word of it is kept */
+    require((deep[0] = malloc(904)));
+}
+
+static void *lose_deep_and_sleep(void *unused)
+{
+    lose_deep();
+    sem_post(&ready);
+    sleep(1000);
+    return unused;
+}
+
+SITE void keep_at(char *place)
+{
+    *(void *volatile *)place = malloc(905);
+}
+
+/* Two stacks, each above some data. With an argument, the mapping has a guard. */
+SCENARIO(stacks_amid_data)
+{
+    char *memory = mmap(NULL, 5 * MIB, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    require(mprotect(memory, MIB, subject_argument ? PROT_NONE : PROT_READ) == 0);
+    sem_init(&ready, 0, 0);
+    for (char *stack = memory + 2 * MIB; stack < memory + 5 * MIB; stack += 2 * MIB) {
+        pthread_t thread;
+        pthread_attr_t attributes;
+        keep_at(stack + 56);
+        require(!pthread_attr_init(&attributes) && !pthread_attr_setstack(&attributes, stack + 64, MIB - 64));
+        require(!pthread_create(&thread, &attributes, lose_deep_and_sleep, NULL) && !sem_wait(&ready));
+    }
+}

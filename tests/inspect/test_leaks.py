@@ -83,6 +83,11 @@ def test_threads_keep_blocks_by_stack_tls_and_register_until_they_end(mymalloc, 
     assert "would not stop" not in report
 
 
+@pytest.mark.parametrize("arguments", [[], ["with a guard"]])
+def test_of_a_mapping_with_stacks_and_data_only_the_dead_frames_are_left_out(mymalloc, subject, arguments):
+    assert summary(mymalloc("--leaks", subject, "stacks_amid_data", *arguments).stderr)[0] == (2 * 904, 2)
+
+
 @pytest.mark.parametrize("scenario", ["exits_amid_work"] * 5 + ["exits_with_locals", "awkward_mappings"])
 def test_a_program_that_loses_nothing_passes(mymalloc, subject, scenario):
     report = mymalloc("--leaks-status=9", subject, scenario).stderr
