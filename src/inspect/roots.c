@@ -11,7 +11,11 @@
 #include <sys/syscall.h>
 
 /* Bytes to wipe below an ending thread's frame: libc gives the rest back to the kernel. And bytes left for a signal. */
-#define ROOTS_WIPE (20 * KIB)
+#if defined(__x86_64__)
+#define ROOTS_WIPE (16 * KIB + os_page_size)
+#else
+#define ROOTS_WIPE (128 * KIB + os_page_size)
+#endif
 #define ROOTS_WIPE_MARGIN (6 * KIB)
 /* libc's descriptor of a thread has the stack's bounds within these bytes. */
 #define ROOTS_DESCRIPTOR (2 * KIB)
