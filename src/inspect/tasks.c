@@ -26,6 +26,8 @@
 #define TASKS_LINGER_NS 999999999
 /* Bytes below the stack pointer that a function may use. */
 #define TASKS_RED_ZONE 128
+/* PF_IO_WORKER and PF_USER_WORKER: the threads of io_uring and vhost, which run no handler. */
+#define TASKS_WORKER_FLAGS (0x10 | 0x4000)
 
 /* The kernel's struct sigaction. */
 struct kernel_action {
@@ -44,6 +46,14 @@ static struct {
     _Atomic uint32_t parked;  /* its increments publish `stands` to the load in tasks_await */
 } tasks;
 
+static unsigned tasks_parse(const char *digit)
+{
+    unsigned number = 0;
+    for (; *digit >= '0'; digit++)
+        number = number * 10 + (unsigned)(*digit - '0');
+    return number;
+}
+
 /* Gives the number of threads. */
 static size_t tasks_visit(void (*visit)(int tid))
 {
@@ -52,9 +62,7 @@ static size_t tasks_visit(void (*visit)(int tid))
     _Alignas(struct dirent64) char entries[1024] = {0};
     for (long size; (size = kernel_call(SYS_getdents64, fd, (long)entries, sizeof entries, 0, 0)) > 0;) {
         for (const char *at = entries; at < entries + size; at += ((const struct dirent64 *)at)->d_reclen) {
-            int tid = 0;
-            for (const char *digit = at + offsetof(struct dirent64, d_name); *digit >= '0'; digit++)
-                tid = tid * 10 + *digit - '0';
+            int tid = (int)tasks_parse(at + offsetof(struct dirent64, d_name));
             count += tid != 0;
             if (tid && visit)
                 visit(tid);
@@ -94,16 +102,22 @@ static void tasks_park(int number, siginfo_t *info, void *context)
         os_wait(&tasks.resumed, true, TASKS_LINGER_NS);
 }
 
-/* A main thread that has called pthread_exit is still listed, and so for a moment is any thread that has ended. */
-static bool tasks_has_ended(int tid)
+/* Also listed are the kernel's workers, a main thread that has called pthread_exit, and for a moment any thread that
+ * has ended. */
+static bool tasks_runs_program(int tid)
 {
-    char path[48], status[64] = {0};
+    char path[48], status[160] = {0};
     snprintf(path, sizeof path, "/proc/self/task/%d/stat", tid);
     int fd = file_open(path);
     file_read_at(fd, status, sizeof status - 1, 0);
     file_close(fd);
-    const char *name_end = strrchr(status, ')');
-    return !name_end || name_end[2] == 'Z' || name_end[2] == 'X';
+    /* "tid (name) state parent group session terminal foreground flags" */
+    const char *at = strrchr(status, ')');
+    if (!at || at[2] == 'Z' || at[2] == 'X')
+        return false;
+    for (int spaces = 0; *at && spaces < 7; at++)
+        spaces += *at == ' ';
+    return !(tasks_parse(at) & TASKS_WORKER_FLAGS);
 }
 
 static void tasks_ask(int tid)
@@ -133,7 +147,7 @@ static size_t tasks_await(void)
         } else if (naps) {
             size_t running = 0;
             for (size_t index = 0; index < tasks.asked_count; index++)
-                running += !tasks.stands[index].sp && !tasks_has_ended(tasks.asked[index]);
+                running += !tasks.stands[index].sp && tasks_runs_program(tasks.asked[index]);
             if (!running || naps * TASKS_NAP_NS / 1000000 > TASKS_PATIENCE)
                 return running;
         }

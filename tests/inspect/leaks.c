@@ -2,6 +2,7 @@
 #include "subject.h"
 
 #include <fcntl.h>
+#include <linux/io_uring.h>
 #include <malloc.h>
 #include <pthread.h>
 #include <semaphore.h>
@@ -10,6 +11,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 static void *volatile global[4];
@@ -233,4 +235,12 @@ SCENARIO(stacks_amid_data)
         require(!pthread_attr_init(&attributes) && !pthread_attr_setstack(&attributes, stack + 64, MIB - 64));
         require(!pthread_create(&thread, &attributes, lose_deep_and_sleep, NULL) && !sem_wait(&ready));
     }
+}
+
+SCENARIO(kernel_worker)
+{
+    pthread_t thread;
+    require(!pthread_create(&thread, NULL, lose_in_thread, NULL) && !pthread_join(thread, NULL));
+    if (syscall(SYS_io_uring_setup, 4, &(struct io_uring_params){.flags = IORING_SETUP_SQPOLL}) < 0)
+        printf("refused");
 }

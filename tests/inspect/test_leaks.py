@@ -95,6 +95,13 @@ def test_a_program_that_loses_nothing_passes(mymalloc, subject, scenario):
     assert lost == (0, 0) and reachable[0] > 800 and report.count("\n") == 1
 
 
+def test_the_search_does_not_wait_for_a_worker_of_io_uring(mymalloc, subject):
+    done = mymalloc("--leaks", subject, "kernel_worker")
+    if done.stdout == "refused":
+        pytest.skip("io_uring is not allowed here")
+    assert "would not stop" not in done.stderr
+
+
 def test_shared_memory_is_searched_only_where_it_was_written(mymalloc, subject):
     with open(os.memfd_create("sparse")) as memory:
         mymalloc("--leaks-status=9", subject, "sparse_shared_memory", f"/proc/{os.getpid()}/fd/{memory.fileno()}")
