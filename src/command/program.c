@@ -2,10 +2,13 @@
 
 #include "base/print.h"
 
+#include <dlfcn.h>
 #include <elf.h>
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/auxv.h>
+#include <sys/prctl.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <sys/xattr.h>
@@ -44,9 +47,11 @@ static const char *program_privilege(const char *path, const struct stat *status
     struct statvfs mount;
     if (statvfs(path, &mount) == 0 && mount.f_flag & ST_NOSUID)
         return NULL;
-    if (status->st_mode & S_ISUID && status->st_uid != getuid())
+    /* With no_new_privs the IDs stay as they are, but capabilities still make the loader wary. */
+    mode_t mode = prctl(PR_GET_NO_NEW_PRIVS, 0L, 0L, 0L, 0L) == 1 ? 0 : status->st_mode;
+    if (mode & S_ISUID && status->st_uid != getuid())
         return "is setuid";
-    if (status->st_mode & S_ISGID && status->st_mode & S_IXGRP && status->st_gid != getgid())
+    if (mode & S_ISGID && mode & S_IXGRP && status->st_gid != getgid())
         return "is setgid";
     return getuid() && getxattr(path, "security.capability", NULL, 0) > 0 ? "has file capabilities" : NULL;
 }
@@ -67,10 +72,19 @@ static const char *program_elf_obstacle(int fd)
     return "is statically linked";
 }
 
+/* It names no interpreter, yet it preloads. */
+static bool program_is_loader(const struct stat *status)
+{
+    Dl_info loader;
+    struct stat own;
+    return dladdr((void *)getauxval(AT_BASE), &loader) && stat(loader.dli_fname, &own) == 0 &&
+           own.st_dev == status->st_dev && own.st_ino == status->st_ino;
+}
+
 static void program_check_file(const char *path, int scripts_left)
 {
     struct stat status;
-    if (stat(path, &status) || !S_ISREG(status.st_mode))
+    if (stat(path, &status) || !S_ISREG(status.st_mode) || program_is_loader(&status))
         return;
     char line[PROGRAM_LINE_MAX + 1] = {0};
     int fd = open(path, O_RDONLY | O_CLOEXEC);

@@ -85,7 +85,13 @@ def test_a_static_program_gets_a_warning_and_runs(mymalloc, subjects, tmp_path):
     assert "interpreter is statically linked" in mymalloc("./script", status=7).stderr
 
 
-def test_a_setuid_program_gets_a_warning_unless_it_is_our_own(mymalloc, tmp_path):
+def test_the_loader_is_not_taken_for_a_static_program(mymalloc):
+    loader = re.search(r"/\S*/ld-linux\S*", mymalloc("cat", "/proc/self/maps").stdout)[0]
+    done = mymalloc(loader, shutil.which("cat"), "/proc/self/maps")
+    assert "libmymalloc" in done.stdout and done.stderr == ""
+
+
+def test_a_setuid_program_gets_a_warning_only_if_it_changes_the_user(mymalloc, build, tmp_path):
     program = shutil.copy(shutil.which("true"), tmp_path)
     os.chmod(program, 0o4755)
     assert mymalloc(program).stderr == ""
@@ -94,7 +100,9 @@ def test_a_setuid_program_gets_a_warning_unless_it_is_our_own(mymalloc, tmp_path
         os.chmod(program, 0o4755)
     else:
         program = shutil.which("su")
-    assert "is setuid" in mymalloc(program, "--version").stderr
+    assert mymalloc("--no-new-privs", build / "mymalloc", program, "--version", command="setpriv").stderr == ""
+    if "NoNewPrivs:\t1" not in mymalloc("cat", "/proc/self/status").stdout:
+        assert "is setuid" in mymalloc(program, "--version").stderr
 
 
 def test_the_walks_in_the_manual_find_their_peak_and_their_leak(build, root, tmp_path):
