@@ -11,6 +11,10 @@
 #include <signal.h>
 #include <sys/syscall.h>
 
+/* AddressSanitizer's, if the program has it. */
+__attribute__((weak)) void *__asan_get_current_fake_stack(void);
+__attribute__((weak)) void *__asan_addr_is_in_fake_stack(void *fake_stack, void *address, void **start, void **end);
+
 EXPORT int mymalloc_heap_add_root(mymalloc_heap *heap, const void *start, size_t size)
 {
     if ((!start && size) || size > UINTPTR_MAX - (uintptr_t)start) {
@@ -69,6 +73,17 @@ static const char *collect_stack_end(const char *frame)
     return NULL;
 }
 
+/* AddressSanitizer may move a function's variables off the stack, to a fake frame that the real one points to. */
+__attribute__((no_sanitize("address"))) static void collect_mark_fake_frames(struct marker *marker, const char *frame,
+                                                                             const char *stack_end)
+{
+    typedef void *OVERLAY any_pointer;
+    void *fake_stack = __asan_get_current_fake_stack ? __asan_get_current_fake_stack() : NULL, *start, *end;
+    for (; fake_stack && frame + sizeof(void *) <= stack_end; frame += sizeof(void *))
+        if (__asan_addr_is_in_fake_stack(fake_stack, *(const any_pointer *)frame, &start, &end))
+            mark_from(marker, start, (size_t)((char *)end - (char *)start));
+}
+
 static void collect_sweep(mymalloc_heap *heap)
 {
     for (struct chunk *chunk = heap->heap.chunks; chunk; chunk = chunk->next) {
@@ -100,6 +115,7 @@ static NOINLINE size_t collect_above(mymalloc_heap *heap, const char *frame)
     marker.hidden = (uintptr_t)heap->home;
     marker.hidden_end = marker.hidden + heap->home_size;
     mark_from(&marker, frame, (size_t)(stack_end - frame));
+    collect_mark_fake_frames(&marker, frame, stack_end);
     mark_from_loaded_objects(&marker);
     for (const struct root *root = heap->roots; root; root = root->next)
         mark_from(&marker, root->start, root->size);

@@ -4,3 +4,4 @@ target_compile_options(test_private_collector PRIVATE -O2)
 
 # The examples in the docs, as C and as C++.
 add_pytest(private.examples test_examples.py)
+add_pytest(private.sanitized test_sanitized.py)
