@@ -125,14 +125,12 @@ static void roots_offer_pages(struct roots_scan *scan, uintptr_t start, uintptr_
  * a range that holds both the sp and the descriptor. */
 static uintptr_t roots_stack_start(struct stand stand, const struct mapping *mapping)
 {
-    if (strcmp(mapping->name, "[stack]") == 0)
-        return mapping->start;
     struct window window = {0};
     uintptr_t start = 0, size, at = stand.self;
     for (; at < stand.self + ROOTS_DESCRIPTOR && peek_word(&window, at, &size); at += sizeof size, start = size)
         if (size < start && start < stand.sp && stand.sp < at && at < start + size && start + size <= mapping->end)
             return start;
-    return stand.sp;
+    return strcmp(mapping->name, "[stack]") == 0 ? mapping->start : stand.sp;
 }
 
 /* Below a thread's stack pointer, its stack is dead. */
@@ -150,6 +148,7 @@ static void roots_offer_live(struct roots_scan *scan, struct mapping mapping)
             return roots_offer_pages(scan, mapping.start, mapping.end, mapping.shared);
         roots_offer_pages(scan, mapping.start, roots_stack_start(lowest, &mapping), mapping.shared);
         mapping.start = lowest.sp;
+        mapping.name = ""; /* any other stack within the main one is a local array */
     }
 }
 

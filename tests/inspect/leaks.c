@@ -237,6 +237,24 @@ SCENARIO(stacks_amid_data)
     }
 }
 
+SITE void exit_with_local(void)
+{
+    void *volatile local = malloc(906);
+    subject_scrub();
+    exit(!local);
+}
+
+SCENARIO(stack_within_the_main_one)
+{
+    char stack[256 * KIB];
+    pthread_t thread;
+    pthread_attr_t attributes;
+    sem_init(&ready, 0, 0);
+    require(!pthread_attr_init(&attributes) && !pthread_attr_setstack(&attributes, stack, sizeof stack));
+    require(!pthread_create(&thread, &attributes, lose_deep_and_sleep, NULL) && !sem_wait(&ready));
+    exit_with_local();
+}
+
 SCENARIO(kernel_worker)
 {
     pthread_t thread;

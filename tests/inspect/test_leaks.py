@@ -88,6 +88,10 @@ def test_of_a_mapping_with_stacks_and_data_only_the_dead_frames_are_left_out(mym
     assert summary(mymalloc("--leaks", subject, "stacks_amid_data", *arguments).stderr)[0] == (2 * 904, 2)
 
 
+def test_the_frames_below_a_stack_that_is_a_local_array_are_live(mymalloc, subject):
+    assert summary(mymalloc("--leaks", subject, "stack_within_the_main_one").stderr)[0] == (904, 1)
+
+
 @pytest.mark.parametrize("scenario", ["exits_amid_work"] * 5 + ["exits_with_locals", "awkward_mappings"])
 def test_a_program_that_loses_nothing_passes(mymalloc, subject, scenario):
     report = mymalloc("--leaks-status=9", subject, scenario).stderr
