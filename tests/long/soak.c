@@ -59,18 +59,21 @@ int main(int argc, char **argv)
 {
     require(argc == 2);
     uint64_t seed = 1;
-    size_t mean_resident[QUARTERS], least_in_use[QUARTERS];
+    size_t mean_resident[QUARTERS], mean_dirty[QUARTERS], least_in_use[QUARTERS];
     for (size_t quarter = 0; quarter < QUARTERS; quarter++) {
-        size_t rounds = 0, resident = 0;
+        size_t rounds = 0, resident = 0, dirty = 0;
         least_in_use[quarter] = SIZE_MAX;
         for (time_t end = time(NULL) + atoi(argv[1]) / QUARTERS; rounds < 10 || time(NULL) < end; rounds++) {
             one_round(&seed);
             resident += status_bytes("RssAnon");
-            least_in_use[quarter] = min_size(least_in_use[quarter], mallinfo2().uordblks + mallinfo2().hblkhd);
+            struct mallinfo2 info = mallinfo2();
+            dirty += info.keepcost;
+            least_in_use[quarter] = min_size(least_in_use[quarter], info.uordblks + info.hblkhd);
         }
         mean_resident[quarter] = resident / rounds;
-        printf("quarter %zu: %zu rounds, mean resident %zu KiB, least in use %zu KiB\n", quarter + 1, rounds,
-               mean_resident[quarter] / KIB, least_in_use[quarter] / KIB);
+        mean_dirty[quarter] = dirty / rounds;
+        printf("quarter %zu: %zu rounds, mean resident %zu KiB and dirty %zu KiB, least in use %zu KiB\n", quarter + 1,
+               rounds, mean_resident[quarter] / KIB, mean_dirty[quarter] / KIB, least_in_use[quarter] / KIB);
         fflush(stdout);
     }
     /* The first quarter is for the dirty budget to settle. */
