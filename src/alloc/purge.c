@@ -39,6 +39,14 @@ bool pages_chunk_is_dirty(char *start, size_t size)
     return false;
 }
 
+/* The clean part of a huge page is resident too. It counts only once nothing but a chunk's header is left there, or
+ * purges would keep splitting the page that the heap is growing into. */
+static size_t pages_gain(const struct region *region)
+{
+    size_t unused = region->dirty.size + region->clean.size;
+    return region->huge && unused >= REGION - os_page_size ? unused : region->dirty.size;
+}
+
 /* Takes the dirtiest of the oldest regions off the queue, and with it those that it finds clean. */
 static struct region *pages_pick(struct pages *pages, size_t least)
 {
@@ -49,8 +57,8 @@ static struct region *pages_pick(struct pages *pages, size_t least)
             pages_dequeue(pages, before, region);
             continue;
         }
-        if (region->dirty.size > least) {
-            least = region->dirty.size;
+        if (pages_gain(region) > least) {
+            least = pages_gain(region);
             best = region;
             before_best = before;
         }

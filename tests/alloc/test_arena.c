@@ -96,3 +96,18 @@ TEST(what_is_reported_as_zeros_is_zeros_under_random_use_and_purges)
     }
     assert_true(zeros_seen > 20);
 }
+
+TEST(an_unused_huge_page_is_purged_first_however_little_of_it_is_dirty)
+{
+    start();
+    options.thp = THP_ALWAYS;
+    struct block *first = take(MIB);
+    take(MIB - 256 * KIB);
+    struct block *across = take(512 * KIB);
+    options.thp = THP_AUTO;
+    arena_free(&arena, first);
+    arena_free(&arena, across);
+    assert_true(arena_purge(&arena, 0));
+    assert_in_range(arena.pages.dirty, MIB, MIB + 256 * KIB);
+    assert_null(check_arena(&arena));
+}
