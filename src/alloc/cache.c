@@ -15,6 +15,8 @@
 #define CACHE_TURNOVER_STEP (64 * KIB)
 /* Blocks that a small list takes in at first. A medium one starts with none. */
 #define CACHE_SMALL_LIMIT 64
+/* For the classes above MEDIUM_MIN that comes to 1.5 MiB. So in a crowd, where caches have shares, they take these. */
+#define CACHE_CROWDED_LIMIT 8
 /* A list's limit rises when it runs out after turning blocks away: up to these bytes for a small list, whose misses
  * are cheap, and these for all lists together. */
 #define CACHE_SMALL_BYTES (64 * KIB)
@@ -211,10 +213,12 @@ void cache_overflow_medium(struct cache *cache, const struct arena *arena, struc
 
 void cache_drain(struct cache *cache)
 {
+    bool crowded = !cache->is_busy && load_relaxed(&cache_count) > CACHE_GROWTH_SHARED / CACHE_GROWTH_MAX;
     for (size_t index = 0; index < CACHE_LISTS; index++) {
         struct cache_list *list = &cache->lists[index];
         release_list(&list->head);
-        list->room = list->limit = index < SMALL_CLASSES ? CACHE_SMALL_LIMIT : 0;
+        size_t limit = crowded && index > slab_class(MEDIUM_MIN) ? CACHE_CROWDED_LIMIT : CACHE_SMALL_LIMIT;
+        list->room = list->limit = index < SMALL_CLASSES ? limit : 0;
     }
     cache->growth = cache->refusals = 0;
     cache_send_outbox(cache);

@@ -163,12 +163,28 @@ static void *work_then_idle(void *number)
     return NULL;
 }
 
+static void *use_larger_classes_then_idle(void *number)
+{
+    uint64_t seed = (uintptr_t)number + 1;
+    for (size_t i = 0; i < 3000; i++) {
+        size_t size = 513 + random_next(&seed) % 512;
+        blocks[i] = memset(malloc(size), 1, size);
+    }
+    for (size_t i = 0; i < 3000; i++)
+        free(blocks[i]);
+    pthread_barrier_wait(&all_idle);
+    pause();
+    return NULL;
+}
+
+static void *(*idle_work)(void *);
+
 /* One at a time, so that the peak is what they keep. */
 static void idle_pool(size_t threads)
 {
     pthread_barrier_init(&all_idle, NULL, 2);
     for (size_t number = 0; number < threads; number++) {
-        start_thread_with_stack(work_then_idle, (void *)number, 256 * KIB);
+        start_thread_with_stack(idle_work, (void *)number, 256 * KIB);
         pthread_barrier_wait(&all_idle);
     }
     require_below(status_bytes("RssAnon"), threads * 512 * KIB);
@@ -176,6 +192,13 @@ static void idle_pool(size_t threads)
 
 TEST(many_idle_threads_keep_little_each)
 {
+    idle_work = work_then_idle;
+    assert_child_succeeds(idle_pool, 400);
+}
+
+TEST(many_idle_threads_keep_little_of_the_larger_small_sizes)
+{
+    idle_work = use_larger_classes_then_idle;
     assert_child_succeeds(idle_pool, 400);
 }
 
