@@ -5,9 +5,10 @@
 #define SPARSE_SPARE_DIVISOR 3
 /* Slabs looked at in one go: several times the fresh pages that lead to one. */
 #define SPARSE_LOOKS 64
-/* Survivors must not touch. Beyond this many in a slab, and one block in 8, some nearly always do. */
+/* Survivors must not touch. Of k among n blocks about k * k / n pairs do, so a slab is tried only up to this many
+ * such pairs, and this many survivors. */
+#define SPARSE_PAIRS_MAX 2
 #define SPARSE_SURVIVORS_MAX 24
-#define SPARSE_SHARE_DIVISOR 8
 
 /* Puts the blocks in use in `survivors`, in address order. Gives their number, or 0 if two leave no room for a header.
  */
@@ -35,7 +36,7 @@ static bool sparse_dissolve(struct arena *arena, char *start)
     struct granule *slab = pagemap_granule(start);
     char *survivors[SPARSE_SURVIVORS_MAX];
     size_t count = (size_t)slab->carved - slab->idle;
-    if (count > min_size(slab->carved / SPARSE_SHARE_DIVISOR, SPARSE_SURVIVORS_MAX) ||
+    if (count > SPARSE_SURVIVORS_MAX || count * count > (size_t)SPARSE_PAIRS_MAX * slab->carved ||
         !(count = sparse_find_survivors(slab, start, survivors)))
         return false;
     for (size_t index = count; index-- > 0 && survivors[index] != start;)

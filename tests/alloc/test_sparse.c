@@ -86,3 +86,17 @@ TEST(a_double_free_in_a_dissolved_slab_stops_the_program)
     assert_int_not_equal(outcome.status, 0);
     assert_true(strstr(outcome.errors, FAULT_DOUBLE_FREE) || strstr(outcome.errors, FAULT_INTERIOR));
 }
+
+TEST(a_slab_of_few_blocks_dissolves_with_several_survivors)
+{
+    size_t in_slabs = 0, in_slabs_after_trim = 0;
+    leave_survivors(512, 6, 1);
+    for (size_t i = 0; i < BLOCKS; i++)
+        in_slabs += blocks[i] && locate(blocks[i]).kind == KIND_SMALL;
+    alloc_trim();
+    for (size_t i = 0; i < BLOCKS; i++)
+        in_slabs_after_trim += blocks[i] && locate(blocks[i]).kind == KIND_SMALL;
+    assert_in_range(in_slabs_after_trim, 0, in_slabs / 4 * 3);
+    free_survivors((void *)512);
+    assert_null(census_check());
+}
