@@ -38,7 +38,8 @@
 /* A medium list grows by one block, these bytes and this share at a time: depth is cheap for the smaller sizes. */
 #define CACHE_MEDIUM_STEP (4 * KIB)
 #define CACHE_MEDIUM_DIVISOR 16
-/* Bands above its own that a medium request may take from. Sharing evens out their ups and downs. */
+/* Bands above its own that a medium request may take from. Sharing evens out their ups and downs. A band that
+ * only ever misses lends nothing, since its blocks are not coming back. */
 #define CACHE_BORROW 3
 /* After this many refusals to grow, the cache starts afresh: the sizes in demand may have changed. */
 #define CACHE_REFUSALS 65536
@@ -100,7 +101,7 @@ static void cache_grow(struct cache *cache, struct cache_list *list, size_t bloc
 void *cache_refill(struct cache *cache, size_t size)
 {
     struct cache_list *list = &cache->lists[slab_class(size)];
-    uint8_t *misses = &cache->small_misses[slab_class(size)];
+    uint8_t *misses = &cache->misses[slab_class(size)];
     size = round_up(size, BLOCK_ALIGN);
     /* A class starts in the heap, and then takes a page at a time until it has shown itself to be busy. */
     size_t fresh_bytes = GRANULE;
@@ -167,8 +168,10 @@ void *cache_take_medium(struct cache *cache, size_t *size)
     list->turned_away = 0;
     size_t reach = list->limit && (*size <= CACHE_DENSE_MAX / 2 || waste_is_cheap) ? CACHE_BORROW : 0;
     for (struct cache_list *above = list + 1; above <= list + reach && above < cache->lists + CACHE_LISTS; above++)
-        if (above->head)
+        if (above->head && cache->misses[above - cache->lists] < UINT8_MAX)
             return cache_pop(above);
+    uint8_t *misses = &cache->misses[list - cache->lists];
+    *misses += *misses < UINT8_MAX;
     return NULL;
 }
 
@@ -203,6 +206,7 @@ void cache_overflow_medium(struct cache *cache, const struct arena *arena, struc
 {
     size_t size = block_size(block_of(block));
     struct cache_list *list = cache_band(cache, size);
+    cache->misses[list - cache->lists] = 0;
     if (cache_turn_away(list))
         cache_end_streak(list);
     if (arena == arenas_mine && list->turned_away < CACHE_RUN)

@@ -30,7 +30,7 @@ struct cache {
     uint64_t refused_at; /* when the last round of those ended, in milliseconds */
     size_t turnover;     /* bytes not yet added to cache_turnover */
     bool is_busy;
-    uint8_t small_misses[SMALL_CLASSES];
+    uint8_t misses[CACHE_LISTS]; /* up to UINT8_MAX; for a band, those that the heap served since it was last full */
 };
 
 /* Stands in where a thread has no cache: empty and without room, so that every call takes the slow path. */

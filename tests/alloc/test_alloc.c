@@ -200,3 +200,27 @@ TEST(a_block_that_grows_in_tiny_steps_is_seldom_resized_and_has_little_slack)
     assert_in_range(usable, 0, 210000);
     alloc_free_fast(block);
 }
+
+static void *keep_copies_of_a_larger_buffer(void *unused)
+{
+    enum { COPIES = 10000, COPY = 2100, BUFFER = 3000 };
+    for (size_t i = 0; i < 100; i++)
+        alloc_free_fast(alloc_slow(COPY));
+    size_t usable = 0;
+    for (size_t i = 0; i < COPIES; i++) {
+        alloc_free_fast(alloc_slow(BUFFER));
+        usable += locate(alloc_slow(COPY)).usable;
+    }
+    require_below(usable / COPIES, COPY + COPY / 16);
+    return unused;
+}
+
+static void copies_in_a_new_thread(size_t unused)
+{
+    join_thread(start_thread(keep_copies_of_a_larger_buffer, (void *)unused));
+}
+
+TEST(blocks_that_are_kept_do_not_go_on_borrowing_a_larger_buffer)
+{
+    assert_child_succeeds(copies_in_a_new_thread, 0);
+}
