@@ -30,14 +30,9 @@ INLINE void *alloc_pop_small(size_t size)
     return likely(list->head) ? cache_pop(list) : NULL;
 }
 
-INLINE void *alloc_cached(size_t size)
-{
-    return alloc_may_be_cached(size) ? alloc_pop_small(size) : NULL;
-}
-
 INLINE void *alloc_fast(size_t size)
 {
-    void *pointer = alloc_cached(size);
+    void *pointer = alloc_may_be_cached(size) ? alloc_pop_small(size) : NULL;
     return likely(pointer) ? pointer : alloc_slow(size);
 }
 
