@@ -91,23 +91,13 @@ EXPORT void *reallocarray(void *pointer, size_t count, size_t size)
     return NULL;
 }
 
-static void *memalign_rounding_up(size_t alignment, size_t size)
+EXPORT void *memalign(size_t alignment, size_t size)
 {
     if (alignment > SIZE_MAX / 2 + 1) {
         errno = EINVAL;
         return NULL;
     }
     return route_aligned(size, alignment <= 1 ? 1 : (size_t)2 << log2_floor(alignment - 1));
-}
-
-EXPORT void *memalign(size_t alignment, size_t size)
-{
-    return memalign_rounding_up(alignment, size);
-}
-
-EXPORT void *aligned_alloc(size_t alignment, size_t size)
-{
-    return memalign_rounding_up(alignment, size);
 }
 
 EXPORT int posix_memalign(void **result, size_t alignment, size_t size)
@@ -152,6 +142,7 @@ EXPORT void free_aligned_sized(void *pointer, size_t alignment, size_t size)
     free(pointer);
 }
 
+EXPORT_ALIAS(aligned_alloc, memalign);
 EXPORT_ALIAS(cfree, free);
 EXPORT_ALIAS(__libc_malloc, malloc);
 EXPORT_ALIAS(__libc_free, free);
