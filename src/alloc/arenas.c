@@ -1,7 +1,7 @@
 #include "alloc/arenas.h"
-#include "alloc/check.h"
 
 #include "alloc/budget.h"
+#include "alloc/check.h"
 #include "alloc/sparse.h"
 #include "base/os.h"
 

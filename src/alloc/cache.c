@@ -192,7 +192,7 @@ void cache_overflow_small(struct cache *cache, struct granule *slab, struct link
 {
     struct cache_list *list = cache_list_of(cache, slab);
     if (cache_turn_away(list)) {
-        cache_post(cache, block, CACHE_OUTBOX_WEIGHT, slab->generation);
+        cache_post(cache, block, CACHE_OUTBOX_WEIGHT, slab->generation); /* so heavy that the outbox leaves */
         cache_end_streak(list);
     } else if (!process_has_one_thread() || arenas_count() != 1) {
         cache_post(cache, block, slab->size, slab->generation);

@@ -12,7 +12,7 @@
 /* A leaf covers 1 GiB, which balances the two levels: each takes about 2 MiB of address space. */
 #define LEAF_SHIFT 30
 #define LEAF_COUNT ((size_t)1 << (ADDRESS_BITS - LEAF_SHIFT))
-/* The size and alignment of a slab: 31 blocks of the largest class, yet little for a survivor to pin. */
+/* The size and alignment of a slab: 15 blocks of the largest class, yet little for a survivor to pin. */
 #define GRANULE ((size_t)1 << 14)
 /* The size of a huge page. Chunks are aligned to it, so no two share a region. */
 #define REGION ((size_t)1 << 21)
