@@ -9,14 +9,13 @@
 
 /* A class's first bytes come from the heap, up to this many, so that a rare size costs a thread no page. */
 #define CACHE_FIRST_BYTES (2 * KIB)
-/* Sizes that may be small or medium are small while the bytes ever asked for in them pass the heap's peak by these:
- * most such blocks have then been short-lived. Threads add to that count in steps of these bytes. */
-#define CACHE_TURNOVER_MIN (8 * MIB)
-#define CACHE_TURNOVER_STEP (64 * KIB)
-/* Blocks that a small list takes in at first. A medium one starts with none. */
+/* Sizes that may be small or medium are small while the bytes that the thread has asked for in them pass these, and
+ * this many times the heap's peak: most such blocks have then been short-lived. */
+#define CACHE_TURNOVER_MIN (4 * MIB)
+#define CACHE_TURNOVER_FACTOR 2
+/* Blocks that a small list takes in at first: fewer above MEDIUM_MIN, about a slab. A medium one starts with none. */
 #define CACHE_SMALL_LIMIT 64
-/* For the classes above MEDIUM_MIN that comes to 1.5 MiB. So in a crowd, where caches have shares, they take these. */
-#define CACHE_CROWDED_LIMIT 8
+#define CACHE_WIDE_LIMIT 16
 /* A list's limit rises when it runs out after turning blocks away: up to these bytes for a small list, whose misses
  * are cheap, and these for all lists together. */
 #define CACHE_SMALL_BYTES (64 * KIB)
@@ -55,7 +54,6 @@ _Static_assert(CACHE_GROWTH_MAX / MEDIUM_MIN * CACHE_SPARSE_FACTOR + CACHE_STREA
 
 const struct cache cache_none;
 _Atomic size_t cache_count;
-static _Atomic size_t cache_turnover;
 
 void cache_init(struct cache *cache)
 {
@@ -66,11 +64,10 @@ void cache_init(struct cache *cache)
 
 bool cache_widens(struct cache *cache, size_t size)
 {
-    if ((cache->turnover += size) >= CACHE_TURNOVER_STEP) {
-        add_relaxed(&cache_turnover, cache->turnover);
-        cache->turnover = 0;
-    }
-    bool wide = load_relaxed(&cache_turnover) > CACHE_TURNOVER_MIN + budget_peak();
+    size_t enough = CACHE_TURNOVER_MIN + CACHE_TURNOVER_FACTOR * budget_peak();
+    /* Old churn counts only so far, so that a heap that starts to grow soon goes back to the heap's tighter fit. */
+    cache->turnover = min_size(cache->turnover + size, enough + CACHE_TURNOVER_MIN);
+    bool wide = cache->turnover > enough;
     if (!options.observed)
         cache->small_max = wide ? SMALL_MAX : MEDIUM_MIN;
     return wide;
@@ -217,12 +214,12 @@ void cache_overflow_medium(struct cache *cache, const struct arena *arena, struc
 
 void cache_drain(struct cache *cache)
 {
-    bool crowded = !cache->is_busy && load_relaxed(&cache_count) > CACHE_GROWTH_SHARED / CACHE_GROWTH_MAX;
     for (size_t index = 0; index < CACHE_LISTS; index++) {
         struct cache_list *list = &cache->lists[index];
         release_list(&list->head);
-        size_t limit = crowded && index > slab_class(MEDIUM_MIN) ? CACHE_CROWDED_LIMIT : CACHE_SMALL_LIMIT;
+        size_t limit = index > slab_class(MEDIUM_MIN) ? CACHE_WIDE_LIMIT : CACHE_SMALL_LIMIT;
         list->room = list->limit = index < SMALL_CLASSES ? limit : 0;
+        list->turned_away = 0;
     }
     cache->growth = cache->refusals = 0;
     cache_send_outbox(cache);

@@ -28,7 +28,7 @@ struct cache {
     size_t growth;       /* bytes by which the limits have been raised */
     size_t refusals;     /* times that a limit could not be raised */
     uint64_t refused_at; /* when the last round of those ended, in milliseconds */
-    size_t turnover;     /* bytes not yet added to cache_turnover */
+    size_t turnover;     /* bytes; see cache_widens */
     bool is_busy;
     uint8_t misses[CACHE_LISTS]; /* up to UINT8_MAX; for a band, those that the heap served since it was last full */
 };

@@ -13,15 +13,9 @@ struct options options;
 
 static bool option_set_thp(struct options *into, const char *value)
 {
-    if (parse_is_one_of(value, "auto default"))
-        into->thp = THP_AUTO;
-    else if (parse_is_one_of(value, "always " PARSE_YES))
-        into->thp = THP_ALWAYS;
-    else if (parse_is_one_of(value, "never " PARSE_NO))
-        into->thp = THP_NEVER;
-    else
-        return false;
-    return true;
+    int choice = parse_choice(value, "auto default|always " PARSE_YES "|never " PARSE_NO);
+    into->thp = choice < 0 ? into->thp : (enum thp_mode)choice;
+    return choice >= 0;
 }
 
 static bool option_set_retain(struct options *into, const char *value)
@@ -38,26 +32,17 @@ static bool option_set_retain(struct options *into, const char *value)
 
 static bool option_set_policy(struct options *into, const char *value)
 {
-    static const char names[][40] = {"segregated auto default", "best best-fit best_fit bestfit",
-                                     "first first-fit first_fit firstfit", "bump"};
-    for (enum policy policy = POLICY_SEGREGATED; policy <= POLICY_BUMP; policy++) {
-        if (parse_is_one_of(value, names[policy])) {
-            into->policy = policy;
-            return true;
-        }
-    }
-    return false;
+    int choice = parse_choice(value, "segregated auto default|best best-fit best_fit bestfit|"
+                                     "first first-fit first_fit firstfit|bump");
+    into->policy = choice < 0 ? into->policy : (enum policy)choice;
+    return choice >= 0;
 }
 
 static bool option_set_stats(struct options *into, const char *value)
 {
-    if (parse_is_one_of(value, "json"))
-        into->stats = STATS_JSON;
-    else if (parse_is_one_of(value, "text " PARSE_YES))
-        into->stats = STATS_TEXT;
-    else
-        return parse_is_one_of(value, PARSE_NO);
-    return true;
+    int choice = parse_choice(value, PARSE_NO "|text " PARSE_YES "|json");
+    into->stats = choice < 0 ? into->stats : (enum stats_mode)choice;
+    return choice >= 0;
 }
 
 static bool option_set_profile(struct options *into, const char *value)

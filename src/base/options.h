@@ -3,6 +3,7 @@
 
 #include "base/base.h"
 
+/* options.c lists the words for these in the same order. */
 enum thp_mode { THP_AUTO, THP_ALWAYS, THP_NEVER };
 
 enum policy { POLICY_SEGREGATED, POLICY_BEST, POLICY_FIRST, POLICY_BUMP };

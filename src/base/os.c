@@ -36,17 +36,12 @@ void os_init(void)
     os_page_size = getauxval(AT_PAGESZ);
 }
 
-static void *os_address(long result)
-{
-    return result < 0 ? NULL : (void *)result;
-}
-
 void *os_map(size_t size)
 {
     long result = kernel_call(SYS_mmap, 0, (long)size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1);
     if (load_relaxed(&os_is_short) != (result < 0))
         store_relaxed(&os_is_short, result < 0);
-    return os_address(result);
+    return result < 0 ? NULL : (void *)result;
 }
 
 void *os_map_aligned(size_t size, size_t alignment)
@@ -89,7 +84,8 @@ void os_retry_unmaps(void)
 
 void *os_remap(void *start, size_t size, size_t new_size)
 {
-    return os_address(kernel_call(SYS_mremap, (long)start, (long)size, (long)new_size, MREMAP_MAYMOVE, 0));
+    long result = kernel_call(SYS_mremap, (long)start, (long)size, (long)new_size, MREMAP_MAYMOVE, 0);
+    return result < 0 ? NULL : (void *)result;
 }
 
 static bool os_advise(void *start, size_t size, int advice)

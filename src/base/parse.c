@@ -25,29 +25,27 @@ bool parse_is_blank(const char *text)
     return !*parse_skip_blanks(text);
 }
 
-bool parse_is_one_of(const char *text, const char *words)
+int parse_choice(const char *text, const char *words)
 {
     text = parse_skip_blanks(text);
-    while (*words) {
-        size_t length = strcspn(words, " ");
+    for (int choice = 0; *words;) {
+        size_t length = strcspn(words, " |");
         size_t same = 0;
         while (same < length && parse_lower(text[same]) == words[same])
             same++;
         if (same == length && parse_is_blank(text + length))
-            return true;
-        words += length + (words[length] == ' ');
+            return choice;
+        choice += words[length] == '|';
+        words += length + (words[length] != 0);
     }
-    return false;
+    return -1;
 }
 
 /* Gives the unit in bytes, or 0. */
 static size_t parse_unit(const char *text)
 {
-    static const char units[][16] = {"b byte bytes", "k kb ki kib", "m mb mi mib", "g gb gi gib", "t tb ti tib"};
-    for (size_t i = 0; i < COUNT_OF(units); i++)
-        if (parse_is_one_of(text, units[i]))
-            return (size_t)1 << (10 * i);
-    return parse_is_blank(text);
+    int power = parse_choice(text, "b byte bytes|k kb ki kib|m mb mi mib|g gb gi gib|t tb ti tib");
+    return power < 0 ? parse_is_blank(text) : (size_t)1 << (10 * power);
 }
 
 bool parse_size(const char *text, size_t *size)

@@ -7,7 +7,12 @@
 #define PARSE_NO "0 off no false none disable disabled"
 
 bool parse_is_blank(const char *text);
-/* `words` are in lower case, with a space between them. */
-bool parse_is_one_of(const char *text, const char *words);
+/* `words` are in lower case, with a space between synonyms and '|' between choices. Gives the choice's index, or -1. */
+int parse_choice(const char *text, const char *words);
 /* "4096", "64M", "64mb", "1.5 GiB": units are powers of 1,024. False leaves *size alone. */
 bool parse_size(const char *text, size_t *size);
+
+INLINE bool parse_is_one_of(const char *text, const char *words)
+{
+    return parse_choice(text, words) >= 0;
+}

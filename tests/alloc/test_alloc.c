@@ -174,7 +174,7 @@ static void churn_between_peaks(size_t size)
 {
     require(alloc_slow(512 * MIB));
     require(!is_served_by_slabs(size));
-    for (size_t bytes = 0; bytes < 1024 * MIB; bytes += size)
+    for (size_t bytes = 0; bytes < 2048 * MIB; bytes += size)
         alloc_free_fast(alloc_fast(size));
     require(is_served_by_slabs(size));
     require(alloc_slow(512 * MIB));
