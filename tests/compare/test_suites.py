@@ -56,7 +56,7 @@ def test_an_input_is_the_same_whenever_it_is_generated(tmp_path, monkeypatch):
         monkeypatch.setattr(layout, "INPUTS", tmp_path / folder)
         placeholders.generate_input("job-shop.smt2")
         copies += [path.read_text() for path in (tmp_path / folder).glob("*/*")]
-    assert len(copies) == 2 and copies[0] == copies[1] and "(check-sat)" in copies[0]
+    assert len(copies) == 2 and copies[0] == copies[1] and "(check-sat-using " in copies[0]
 
 
 @pytest.mark.parametrize("text, cause", [
