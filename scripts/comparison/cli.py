@@ -23,6 +23,7 @@ RUN_FAILED, CANNOT_COMPARE, INTERRUPTED = 1, 2, 130
 
 def main(arguments: list[str]) -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # tidy up as after Ctrl-C
+    terminal.replace_closed_streams()
     try:
         chosen = options.parse(arguments)
         if chosen.report:
@@ -129,10 +130,7 @@ def _measure(record: Results, suite: Suite, scratch: Path, timeout: float | None
 
 
 def _present(analysis: Analysis, out: Path) -> None:
-    try:
+    with terminal.dispensable(sys.stdout):
         terminal.show(analysis)
-    except OSError:
-        # Nobody reads stdout any more, as after `| head`. The files are still wanted.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     folder.write_reports(analysis, out)
     terminal.say(f"the report is {out / 'report.html'}")

@@ -34,6 +34,13 @@ def _seconds(text: str) -> float:
     raise argparse.ArgumentTypeError(f"'{text}' is not a number of seconds above 0")
 
 
+def _path(text: str) -> Path:
+    """An empty path, as from an unset variable, would mean the current folder."""
+    if not text:
+        raise argparse.ArgumentTypeError("the path is empty")
+    return Path(text)
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog=layout.COMMAND, usage=USAGE, allow_abbrev=False,
                                      description="Compare allocators on your command, or on a suite of benchmarks.")
@@ -53,9 +60,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--stdin", metavar="FILE", help="give each run of the command this input; - reads ours once (default: none)")
     add("--timeout", metavar="S", type=_seconds,
         help=f"end a run after S seconds (default: never for a command, {suites.SUITE_TIMEOUT:g} for a suite)")
-    add("--out", metavar="DIR", type=Path, help="the output folder (default: results/DATE-TIME)")
+    add("--out", metavar="DIR", type=_path, help="the output folder (default: results/DATE-TIME)")
     add("--overwrite", action="store_true", help="replace earlier results in the output folder")
-    add("--report", metavar="RESULTS", type=Path, help="draw the reports again from a results.json")
+    add("--report", metavar="RESULTS", type=_path, help="draw the reports again from a results.json")
     return parser
 
 

@@ -3,8 +3,9 @@
 import contextlib
 import itertools
 import math
+import os
 import sys
-from typing import Callable, Iterator
+from typing import Callable, Iterator, TextIO
 
 from rich import box, progress
 from rich.console import Console
@@ -19,8 +20,23 @@ STYLES = {"plain": "", "better": "green", "worse": "red", "unclear": "", "failed
 NAME_WIDTH, GAP = 24, 2
 
 
+def replace_closed_streams() -> None:
+    """Python has no stream for a descriptor that was closed at its start."""
+    sys.stdout = sys.stdout or open(os.devnull, "w")
+    sys.stderr = sys.stderr or open(os.devnull, "w")
+
+
+@contextlib.contextmanager
+def dispensable(stream: TextIO) -> Iterator[None]:
+    """A stream that fails, as after `| head`, is silenced: it must cost neither the files nor the exit status."""
+    try:
+        yield
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
 def say(message: str) -> None:
-    with contextlib.suppress(OSError):  # a closed terminal must not cost the results
+    with dispensable(sys.stderr):
         print(f"{layout.COMMAND}: {printable(message)}", file=sys.stderr, flush=True)
 
 

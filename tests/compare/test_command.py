@@ -113,6 +113,8 @@ def test_earlier_results_are_replaced_only_when_asked(compare):
     (["--", "/etc/passwd"], "not an executable file"),
     (["--stdin", "absent", "--", "true"], "cannot read --stdin absent"),
     (["--out", "/etc/passwd/x", "--", "true"], "cannot create the folder"),
+    (["--out", "", "--", "true"], "--out: the path is empty"),
+    (["--report", ""], "--report: the path is empty"),
     (["--allocators", "hoard"], "unknown allocator 'hoard'"),
     (["--allocators", ""], "unknown allocator ''"),
     (["--allocators", "jemalloc+MALLOC_CONF=tcache:false,narenas:1"], "write a comma in a value as \\,"),
@@ -129,6 +131,14 @@ def test_bad_input_names_its_cause_and_leaves_nothing(arguments, cause, tmp_path
         status = stop.code
     assert status == 2 and cause in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("descriptor", [1, 2])
+@pytest.mark.parametrize("spoil", [os.close, lambda fd: os.dup2(os.open("/dev/full", os.O_WRONLY), fd)],
+                         ids=["closed", "full"])
+def test_a_broken_stream_costs_no_report(compare, descriptor, spoil):
+    compare("--allocators", "mymalloc", "--runs", "1", "--", "true", preexec_fn=lambda: spoil(descriptor))
+    assert compare.samples("mymalloc") and "mymalloc" in (compare.out / "report.md").read_text()
 
 
 def test_a_script_whose_interpreter_is_missing_is_not_said_to_be_missing_itself(compare):
