@@ -57,7 +57,7 @@ void *huge_alloc(size_t size, size_t alignment, enum huge_use use)
         os_unmap(block, size);
         return NULL;
     }
-    thp_advise_huge_block(block, size, use);
+    thp_advise_huge_block(block, 0, size, use);
     huge_register(block, size);
     raise_relaxed(&huge_peak_count, add_relaxed(&huge_count, 1) + 1);
     huge_account(0, size);
@@ -96,7 +96,7 @@ void *huge_resize(void *block, size_t size)
     }
     huge_register(moved, size);
     if (size > old_size)
-        thp_advise_huge_block(moved, size, HUGE_GROWING);
+        thp_advise_huge_block(moved, old_size, size, HUGE_GROWING);
     huge_account(old_size, size);
     return moved;
 }

@@ -1,5 +1,6 @@
 /* The part of pages.h that gets fresh pages ready: with advice on huge pages, or by faulting them in ahead. */
 #include "alloc/pages.h"
+#include "alloc/price.h"
 #include "alloc/thp.h"
 #include "base/os.h"
 
@@ -34,6 +35,9 @@ static void pages_advise(const struct pages *pages, struct range range, size_t h
         if (huge && region->untouched) {
             os_advise_huge(at, REGION, true);
             region->huge = true;
+            /* The heap is about to write a tag in the last region. The program may never touch the others. */
+            if (at + REGION >= range.end)
+                price_fault_in_huge(at > range.start ? at : range.start);
         }
         region->untouched = false;
     }
@@ -73,7 +77,10 @@ static void pages_fault_ahead(const struct pages *pages, struct range range)
     while (end < range.end + ahead && end < region->start + REGION && page_set_has(&region->clean, end))
         end += os_page_size;
     if ((size_t)(end - range.start) >= PAGES_AHEAD_MIN) {
-        os_populate(range.start, (size_t)(end - range.start));
+        if (region->huge) /* the system may have ignored the advice */
+            os_populate(range.start, (size_t)(end - range.start));
+        else
+            price_fault_in_small(range.start, (size_t)(end - range.start));
         region->warm = (uint32_t)(end - region->start);
     }
 }

@@ -1,5 +1,7 @@
 #include "alloc/thp.h"
 
+#include "alloc/pagemap.h"
+#include "alloc/price.h"
 #include "base/options.h"
 #include "base/os.h"
 
@@ -19,6 +21,8 @@
 #define THP_VOTES 32
 /* A huge block may get huge pages unasked, and then looks untouched. So such probes raise the votes only this far. */
 #define THP_VOTES_HUGE 2
+/* Bytes of a huge block that are faulted in during a pause, to learn the price of small pages. */
+#define THP_SAMPLE (128 * KIB)
 
 /* Whether a program touches its large blocks cannot be seen in huge pages. So some memory is handed out with small
  * ones, as a probe, and the process's page faults since then tell. Races here only blur an estimate. */
@@ -62,10 +66,25 @@ bool thp_suits_heap(size_t size, size_t held, bool first, bool dense)
 {
     if (options.thp != THP_AUTO)
         return options.thp == THP_ALWAYS;
-    return held >= (first ? THP_FIRST_ARENA_MIN : THP_LATER_ARENA_MIN) && (dense || thp_on_credit(size, THP_VOTES));
+    return held >= (first ? THP_FIRST_ARENA_MIN : THP_LATER_ARENA_MIN) && (dense || thp_on_credit(size, THP_VOTES)) &&
+           !price_pauses_huge(size);
 }
 
-void thp_advise_huge_block(void *start, size_t size, enum huge_use use)
+/* For a block that is expected to be touched. Its first whole region of fresh pages tells the price. */
+static void thp_advise_unless_dear(char *start, size_t old_size, size_t size)
+{
+    bool paused = price_pauses_huge(size - old_size);
+    char *fresh = (char *)round_up((uintptr_t)start + old_size, REGION);
+    os_advise_huge(start, size, !paused);
+    if (fresh + REGION > start + size)
+        return;
+    if (paused)
+        price_fault_in_small(fresh, THP_SAMPLE);
+    else if (!price_fault_in_huge(fresh))
+        os_advise_huge(start, size, false);
+}
+
+void thp_advise_huge_block(void *start, size_t old_size, size_t size, enum huge_use use)
 {
     if (options.thp != THP_AUTO)
         os_advise_huge(start, size, options.thp == THP_ALWAYS);
@@ -73,5 +92,5 @@ void thp_advise_huge_block(void *start, size_t size, enum huge_use use)
         os_advise_huge(start, size, false);
     else if (use == HUGE_GROWING ? size >= THP_GROWING_MIN
                                  : size >= THP_PLAIN_MIN && thp_on_credit(size, THP_VOTES_HUGE))
-        os_advise_huge(start, size, true);
+        thp_advise_unless_dear(start, old_size, size);
 }

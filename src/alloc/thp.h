@@ -13,5 +13,6 @@ bool thp_memory_is_sparse(void);
 
 enum huge_use { HUGE_PLAIN, HUGE_ZEROED, HUGE_GROWING };
 
-/* Advises a huge block's mapping, always as a whole: mremap refuses one that advice has split. */
-void thp_advise_huge_block(void *start, size_t size, enum huge_use use);
+/* Advises a huge block's mapping, always as a whole: mremap refuses one that advice has split. Its bytes from
+ * `old_size` on are fresh. */
+void thp_advise_huge_block(void *start, size_t old_size, size_t size, enum huge_use use);

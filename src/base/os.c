@@ -123,11 +123,21 @@ void os_populate(void *start, size_t size)
     os_advise(start, size, MADV_POPULATE_WRITE);
 }
 
-uint64_t os_now_ms(void)
+static uint64_t os_clock_ns(clockid_t clock)
 {
     struct timespec now = {0};
-    kernel_call(SYS_clock_gettime, CLOCK_MONOTONIC, (long)&now, 0, 0, 0);
-    return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
+    kernel_call(SYS_clock_gettime, clock, (long)&now, 0, 0, 0);
+    return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
+}
+
+uint64_t os_now_ms(void)
+{
+    return os_clock_ns(CLOCK_MONOTONIC) / 1000000;
+}
+
+uint64_t os_cpu_ns(void)
+{
+    return os_clock_ns(CLOCK_THREAD_CPUTIME_ID);
 }
 
 size_t os_page_faults(void)

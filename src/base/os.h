@@ -30,6 +30,7 @@ void os_populate(void *start, size_t size);
 
 /* Each gives 0 where the kernel refuses to say. */
 uint64_t os_now_ms(void);
+uint64_t os_cpu_ns(void); /* of this thread */
 size_t os_page_faults(void);
 /* The cores open to any thread that has asked so far, since each may be pinned to its own. One caller at a time. */
 size_t os_cpu_count(void);

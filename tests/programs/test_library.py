@@ -61,6 +61,7 @@ def test_huge_pages_are_asked_for_as_the_option_and_the_heap_size_say(library):
         return sum(int(size) for size, flags in mappings if "hg" in flags.split()) / 1024
 
     assert advised_mib(1, "auto") == 0
-    assert advised_mib(60, "auto") > 40
+    assert advised_mib(60, "auto") > 0  # how many depends on what they cost just now: see kernel/test_price.c
+    assert advised_mib(60, "always") > 40
     assert advised_mib(60, "never") == 0
     assert advised_mib(1, "always") > 0
