@@ -2,6 +2,7 @@
 #include "alloc/pages.h"
 #include "alloc/price.h"
 #include "alloc/thp.h"
+#include "base/options.h"
 #include "base/os.h"
 
 /* Dense memory without huge pages is faulted in ahead, which is cheaper than page by page: by this share of what
@@ -30,14 +31,15 @@ static void pages_advise(const struct pages *pages, struct range range, size_t h
     for (char *at = first; at < range.end; at += REGION)
         untouched += pagemap_region(at)->untouched ? REGION : 0;
     bool huge = untouched && thp_suits_heap(untouched, held, !pages->of_later_arena, dense);
-    for (char *at = first; at < range.end; at += REGION) {
+    /* The heap is about to write a tag in the last region, so that one goes first and tells the price for the rest. */
+    char *last = (char *)round_down((uintptr_t)range.end - 1, REGION);
+    for (char *at = last; at >= first; at -= REGION) {
         struct region *region = pagemap_region(at);
         if (huge && region->untouched) {
             os_advise_huge(at, REGION, true);
             region->huge = true;
-            /* The heap is about to write a tag in the last region. The program may never touch the others. */
-            if (at + REGION >= range.end)
-                price_fault_in_huge(at > range.start ? at : range.start);
+            if (at == last)
+                huge = price_fault_in_huge(at > range.start ? at : range.start) || options.thp == THP_ALWAYS;
         }
         region->untouched = false;
     }

@@ -9,7 +9,7 @@
 enum { SMALL_WARM = 1000, SMALL_COLD = 6000, HUGE_WARM = 250, HUGE_COLD = 5000 };
 
 static size_t small_price, huge_price, next_hiccup;
-static size_t clock_ns = 1, faults, huge_regions;
+static size_t clock_ns = 1, faults, huge_regions, advised_bytes;
 static bool has_clock = true;
 static struct range advised;
 
@@ -37,6 +37,7 @@ long __wrap_kernel_call(long number, long a, long b, long c, long d, long e)
         ((struct rusage *)b)->ru_minflt = (long)(faults += 1 << 20); /* every probe was touched */
     } else if (number == SYS_madvise && c == MADV_HUGEPAGE) {
         advised = (struct range){(char *)a, (char *)a + b};
+        advised_bytes += (size_t)b;
     } else if (number == SYS_madvise && c == MADV_NOHUGEPAGE) {
         if ((char *)a == advised.start)
             advised = (struct range){0};
@@ -171,6 +172,24 @@ static void grow_a_block_among_dear_small_pages(size_t small)
 TEST(a_growing_huge_block_learns_that_small_pages_are_no_cheaper)
 {
     assert_child_succeeds(grow_a_block_among_dear_small_pages, SMALL_COLD);
+}
+
+static void take_large_heap_blocks(size_t huge)
+{
+    small_price = SMALL_WARM;
+    huge_price = huge;
+    process_start();
+    core.release(core.plain(12 * MIB)); /* this size now goes to the heap */
+    advised_bytes = huge_regions = 0;
+    for (size_t i = 0; i < 20; i++)
+        require(core.plain(12 * MIB));
+    require(huge == HUGE_WARM ? advised_bytes > 120 * MIB : advised_bytes == huge_regions * REGION);
+}
+
+TEST(a_large_heap_block_gets_no_more_huge_pages_after_a_dear_one)
+{
+    assert_child_succeeds(take_large_heap_blocks, HUGE_WARM);
+    assert_child_succeeds(take_large_heap_blocks, HUGE_COLD);
 }
 
 static void insist(size_t regions)
