@@ -3,6 +3,7 @@
 #include "base/kernel.h"
 #include "base/os.h"
 #include "inspect/peek.h"
+#include "inspect/registers.h"
 #include "inspect/text.h"
 
 #include <errno.h>
@@ -219,6 +220,9 @@ int roots_visit(const struct roots *roots)
     struct roots_scan *scan = os_map(size);
     if (!scan)
         return ENOMEM;
+    for (size_t index = 0; index < roots->others.count; index++)
+        if (roots->others.stands[index].registers)
+            registers_visit(roots->others.stands[index].registers, roots->visit, roots->context);
     /* /proc/self has no maps once the main thread has ended. */
     int maps = file_open("/proc/thread-self/maps");
     scan->roots = roots;

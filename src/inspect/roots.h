@@ -1,5 +1,6 @@
-/* Finds the memory where a program may keep pointers: every mapping that is writable or anonymous, which takes in
- * globals, stacks and TLS, without the dead parts of stacks and without pages that were never written. */
+/* Finds where a program may keep pointers: the stopped threads' registers, and every mapping that is writable or
+ * anonymous, which takes in globals, stacks and TLS, without the dead parts of stacks and without pages that were never
+ * written. */
 #pragma once
 
 #include "inspect/list.h"

@@ -25,7 +25,11 @@
 #define TASKS_NAP_NS 10000000
 #define TASKS_LINGER_NS 999999999
 /* Bytes below the stack pointer that a function may use. */
+#if defined(__x86_64__)
 #define TASKS_RED_ZONE 128
+#else
+#define TASKS_RED_ZONE 0
+#endif
 /* PF_IO_WORKER and PF_USER_WORKER: the threads of io_uring and vhost, which run no handler. */
 #define TASKS_WORKER_FLAGS (0x10 | 0x4000)
 
@@ -91,9 +95,7 @@ static void tasks_park(int number, siginfo_t *info, void *context)
     bool woken = (long)saved->uc_mcontext.regs[0] == -EINTR;
     uintptr_t sp = saved->uc_mcontext.sp;
 #endif
-    bool on_signal_stack = (uintptr_t)saved - (uintptr_t)saved->uc_stack.ss_sp < saved->uc_stack.ss_size;
-    tasks.stands[info->si_value.sival_int] =
-        (struct stand){on_signal_stack ? sp - TASKS_RED_ZONE : (uintptr_t)saved, pthread_self(), saved};
+    tasks.stands[info->si_value.sival_int] = (struct stand){sp - TASKS_RED_ZONE, pthread_self(), saved};
     atomic_fetch_add(&tasks.parked, 1);
     os_wake(&tasks.parked, 1);
     while (!atomic_load(&tasks.resumed))

@@ -7,7 +7,7 @@
 struct stand {
     uintptr_t sp;
     uintptr_t self;        /* from pthread_self */
-    const void *registers; /* the marker finds this word, and by it a signal stack that came from malloc */
+    const void *registers; /* the signal's frame. The marker finds this word, and by it a signal stack from malloc */
 };
 
 struct stopped {

@@ -14,6 +14,7 @@ add_subject(stats stats.c)
 add_subject(profile profile.c)
 add_subject(hazards hazards.cc)
 add_subject(leaks leaks.c)
+add_subject(stopped stopped.c)
 add_subject(stacks stacks.c)
 add_subject(endings endings.c)
 # Lazy binding takes more stack than what is tested.

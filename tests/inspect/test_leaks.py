@@ -83,6 +83,14 @@ def test_threads_keep_blocks_by_stack_tls_and_register_until_they_end(mymalloc, 
     assert "would not stop" not in report
 
 
+@pytest.mark.parametrize("arguments", [[], ["with a signal stack"]])
+@pytest.mark.parametrize("place, lost", [("dead_stack", (1000, 1)), ("leaf_frame", (0, 0)),
+                                         ("general_register", (0, 0)), ("vector_register", (0, 0)),
+                                         ("widest_register", (0, 0))])
+def test_a_stopped_thread_holds_what_it_can_still_use_and_no_more(mymalloc, subjects, place, lost, arguments):
+    assert summary(mymalloc("--leaks", subjects / "subject_stopped", place, *arguments).stderr)[0] == lost
+
+
 @pytest.mark.parametrize("arguments", [[], ["with a guard"]])
 def test_of_a_mapping_with_stacks_and_data_only_the_dead_frames_are_left_out(mymalloc, subject, arguments):
     assert summary(mymalloc("--leaks", subject, "stacks_amid_data", *arguments).stderr)[0] == (2 * 904, 2)
