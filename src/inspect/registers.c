@@ -30,6 +30,14 @@ void registers_visit(const void *frame, void (*visit)(void *context, uintptr_t s
     }
 }
 #else
+/* SVE's vectors are followed by predicates, which hold no pointers, and by padding. */
+static size_t registers_size(const struct _aarch64_ctx *record)
+{
+    if (record->magic != SVE_MAGIC)
+        return record->size;
+    return min_size(record->size, SVE_SIG_PREGS_OFFSET(sve_vq_from_vl(((const struct sve_context *)record)->vl)));
+}
+
 /* Records follow the general registers, up to an empty one. One may lead to those that did not fit. */
 void registers_visit(const void *frame, void (*visit)(void *context, uintptr_t start, uintptr_t end), void *context)
 {
@@ -37,12 +45,12 @@ void registers_visit(const void *frame, void (*visit)(void *context, uintptr_t s
     visit(context, (uintptr_t)machine->regs, (uintptr_t)&machine->sp);
     const struct _aarch64_ctx *record = (const struct _aarch64_ctx *)machine->__reserved;
     while (record->size) {
-        uintptr_t end = (uintptr_t)record + record->size;
+        uintptr_t next = (uintptr_t)record + record->size;
         if (record->magic == EXTRA_MAGIC)
-            end = ((const struct extra_context *)record)->datap;
+            next = ((const struct extra_context *)record)->datap;
         else
-            visit(context, (uintptr_t)record, end);
-        record = (const struct _aarch64_ctx *)end;
+            visit(context, (uintptr_t)record, (uintptr_t)record + registers_size(record));
+        record = (const struct _aarch64_ctx *)next;
     }
 }
 #endif

@@ -1,4 +1,4 @@
-add_layer_tests(inspect records)
+add_layer_tests(inspect records registers)
 target_link_libraries(test_inspect_records m)
 
 # Programs to be observed. They know nothing of the library, and find its calls with dlsym.
