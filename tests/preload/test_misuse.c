@@ -211,14 +211,15 @@ TEST(the_checker_reports_damage_without_stopping_the_program)
     }
 }
 
-/* Saves what is left in memory that was a slab, and puts it back when the same addresses are small blocks again. */
+/* Saves what is left in memory that was a slab, and puts it back when the same addresses are small blocks again.
+ * Under the profiler, sampled blocks can keep the large block off the former slabs, so a round may find nothing. */
 static void copy_stale_bytes_back(size_t size)
 {
-    enum { COUNT = 8000, LARGE = 200000 };
+    enum { COUNT = 8000, LARGE = 200000, ENOUGH = 100, MOST_ROUNDS = 50 };
     static char *blocks[COUNT], saved[LARGE];
     size_t restored = 0;
     char *large = NULL;
-    for (int round = 0; round < 2; round++) {
+    for (int round = 0; round < MOST_ROUNDS && restored <= ENOUGH; round++) {
         for (size_t i = 0; i < COUNT; i++)
             blocks[i] = malloc(size);
         for (size_t i = 0; i < COUNT; i++) {
@@ -232,7 +233,7 @@ static void copy_stale_bytes_back(size_t size)
         memcpy(saved, large, LARGE);
         free(opaque(large));
     }
-    require(restored > 100);
+    require(restored > ENOUGH);
 }
 
 TEST(a_program_that_copies_stale_bytes_around_is_not_stopped)
