@@ -1,50 +1,16 @@
 /* The calls that allocate and free, with glibc 2.36's rules for their arguments. */
 #include "alias.h"
-#include "alloc/alloc.h"
-#include "inspect/observe.h"
+#include "route.h"
 
 #include <errno.h>
 #include <malloc.h>
 #include <stdlib.h>
-#include <string.h>
-
-/* Keeps a fast path in as few cache lines as it can be. */
-#define HOT __attribute__((aligned(CACHE_LINE)))
 
 /* A product that overflows becomes a size that no call can meet. */
 INLINE size_t array_size(size_t count, size_t size)
 {
     size_t total;
     return __builtin_mul_overflow(count, size, &total) ? SIZE_MAX : total;
-}
-
-/* Whether anything observes is asked only once the fast path's own test has failed, as it always does for an observer.
- * A small block that is not to be sampled then rejoins the fast path. */
-INLINE void *route_alloc(size_t size, bool zeroed)
-{
-    if (!alloc_may_be_cached(size)) {
-        if (options.observed && !observe_skips(size))
-            return zeroed ? observe_zeroed(size) : observe_alloc(size);
-        if (!options.observed || size - 1 >= SMALL_MAX)
-            return zeroed ? alloc_zeroed(size) : alloc_slow(size);
-    }
-    void *pointer = alloc_pop_small(size);
-    if (likely(pointer))
-        return zeroed && size > sizeof(struct link) ? memset(pointer, 0, size) : pointer;
-    return zeroed ? alloc_zeroed(size) : alloc_slow(size);
-}
-
-INLINE void *route_aligned(size_t size, size_t alignment)
-{
-    return unlikely(options.observed) ? observe_aligned(size, alignment) : alloc_aligned(size, alignment);
-}
-
-INLINE void route_free_slow(void *pointer)
-{
-    if (observe_lets_pass((uintptr_t)pointer))
-        alloc_free_slow(pointer);
-    else if (pointer)
-        observe_free(pointer);
 }
 
 static NOINLINE void *route_resize_slow(void *pointer, size_t size)
@@ -62,11 +28,7 @@ EXPORT HOT void *malloc(size_t size)
 
 EXPORT HOT void free(void *pointer)
 {
-    struct granule *slab = locate_small(pointer);
-    if (likely(slab))
-        alloc_free_small(pointer, slab);
-    else
-        route_free_slow(pointer);
+    route_free(pointer);
 }
 
 EXPORT void *calloc(size_t count, size_t size)
@@ -125,7 +87,7 @@ EXPORT void *pvalloc(size_t size)
 
 EXPORT size_t malloc_usable_size(void *pointer)
 {
-    return pointer ? locate(pointer).usable : 0;
+    return pointer ? route_usable_size(pointer) : 0;
 }
 
 /* The page map is needed for the checks anyway, so the size adds nothing. Through the exported free, as above. */
