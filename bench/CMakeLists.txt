@@ -8,13 +8,13 @@ set(CMAKE_INTERPROCEDURAL_OPTIMIZATION OFF)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
 set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
 
-add_library(bench_harness STATIC harness/harness.c harness/measure.c harness/range.c)
+add_library(bench_harness STATIC harness/harness.c harness/measure.c harness/range.c harness/relay.c)
 target_include_directories(bench_harness PUBLIC harness)
 target_link_libraries(bench_harness PUBLIC Threads::Threads)
 
 add_executable(bench_micro
   micro/main.c micro/single.c micro/classic.c micro/threaded.c micro/latency.c micro/startup.c)
-add_executable(bench_memory memory/main.c memory/release.c memory/overhead.c)
+add_executable(bench_memory memory/main.c memory/release.c memory/overhead.c memory/partial.c memory/threads.c)
 target_link_libraries(bench_micro PRIVATE bench_harness)
 target_link_libraries(bench_memory PRIVATE bench_harness)
 

@@ -2,11 +2,11 @@
 
 #include <ctype.h>
 #include <errno.h>
-#include <pthread.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 static const Pattern *running;
 static char **arguments;
@@ -57,6 +57,19 @@ size_t parameter(const char *name)
     return parameter_within(name, 1, UINT32_MAX);
 }
 
+size_t parameter_power_of_two(const char *name)
+{
+    size_t value = parameter_within(name, sizeof(void *), UINT32_MAX);
+    if (value & (value - 1))
+        fail("%s must be a power of two, not %zu", name, value);
+    return value;
+}
+
+bool parameter_is_set(const char *name)
+{
+    return parameter_within(name, 0, 1);
+}
+
 int harness_main(int argc, char **argv, const Pattern *patterns)
 {
     for (running = patterns; running->name; running++) {
@@ -89,6 +102,15 @@ void *table_new(size_t count, size_t size)
     return table;
 }
 
+pthread_t thread_start(void *(*body)(void *), void *argument)
+{
+    pthread_t thread;
+    int error = pthread_create(&thread, NULL, body, argument);
+    if (error)
+        fail("cannot start a thread: %s", strerror(error));
+    return thread;
+}
+
 static void *thread_main(void *index)
 {
     thread_body((size_t)index);
@@ -99,11 +121,8 @@ void run_threads(size_t count, void (*body)(size_t index))
 {
     pthread_t *threads = table_new(count, sizeof *threads);
     thread_body = body;
-    for (size_t i = 0; i < count; i++) {
-        int error = pthread_create(&threads[i], NULL, thread_main, (void *)i);
-        if (error)
-            fail("cannot start thread %zu: %s", i + 1, strerror(error));
-    }
+    for (size_t i = 0; i < count; i++)
+        threads[i] = thread_start(thread_main, (void *)i);
     for (size_t i = 0; i < count; i++)
         pthread_join(threads[i], NULL);
     munmap(threads, count * sizeof *threads);
@@ -127,4 +146,14 @@ size_t grow_and_free(size_t size, size_t percent)
     }
     free(block);
     return calls;
+}
+
+void trickle(size_t seconds)
+{
+    enum { PER_SECOND = 100, SMALLEST = 16, LARGEST = 4000 };
+    uint64_t random = 1;
+    for (size_t left = seconds * PER_SECOND; left > 0; left--) {
+        block_free(block_new_touched(random_between(&random, SMALLEST, LARGEST)));
+        usleep(1000000 / PER_SECOND);
+    }
 }

@@ -1,12 +1,16 @@
 // What the micro and memory benchmarks share: a command line, checked blocks, random numbers and measurements.
 #pragma once
 
+#include <pthread.h>
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 #include <stdlib.h>
 
 #define KIB ((size_t)1024)
 #define MIB (KIB * KIB)
+
+enum { MAX_THREADS = 4096 };
 
 typedef struct {
     const char *name;
@@ -21,17 +25,24 @@ int harness_main(int argc, char **argv, const Pattern *patterns);
 // A parameter of the running pattern. It is an error for it to lie outside the range.
 size_t parameter_within(const char *name, size_t least, size_t most);
 size_t parameter(const char *name); // at least 1
+size_t parameter_power_of_two(const char *name);
+bool parameter_is_set(const char *name); // 0 or 1
 
 _Noreturn void fail(const char *format, ...) __attribute__((format(printf, 1, 2)));
 
 // Zeroed and resident memory for a benchmark's own records, which the allocator under test never sees.
 void *table_new(size_t count, size_t size);
 
+pthread_t thread_start(void *(*body)(void *), void *argument);
+
 // Runs `body` on that many threads, passing each its index, and waits for them.
 void run_threads(size_t count, void (*body)(size_t index));
 
 // Prints "figure NAME VALUE UNIT", which scripts/compare collects. Other output must not depend on the allocator.
 void report(const char *name, double value, const char *unit);
+
+// Reports "resident" in MiB, less the benchmark's own tables.
+void report_resident_without(size_t table_bytes);
 
 // Time per call: CPU time where one thread works, so that runs may share a core; wall time where several do.
 typedef enum { ONE_THREAD, MANY_THREADS } Timing;
@@ -68,12 +79,26 @@ static inline unsigned char block_tag(const void *block)
     return (unsigned char)((uintptr_t)block >> 4) | 1;
 }
 
+static inline void *checked(void *block, size_t size)
+{
+    if (!block)
+        fail("out of memory for a block of %zu bytes", size);
+    return block;
+}
+
 // A block is written once and read once, as in a program, which also exposes an allocator that hands one out twice.
 static inline void *block_new(size_t size)
 {
-    unsigned char *block = malloc(size);
-    if (!block)
-        fail("out of memory for a block of %zu bytes", size);
+    unsigned char *block = checked(malloc(size), size);
+    *block = block_tag(block);
+    return block;
+}
+
+static inline void *block_new_aligned(size_t alignment, size_t size)
+{
+    unsigned char *block = checked(aligned_alloc(alignment, size), size);
+    if ((uintptr_t)block & (alignment - 1))
+        fail("the block at %p is not aligned to %zu bytes", (void *)block, alignment);
     *block = block_tag(block);
     return block;
 }
@@ -97,3 +122,6 @@ static inline void *block_new_touched(size_t size)
 
 // Grows one block to `size` with realloc, by `percent` a step, touching the new part. Gives the number of calls.
 size_t grow_and_free(size_t size, size_t percent);
+
+// Light work for that long: a small block is allocated and freed 100 times a second.
+void trickle(size_t seconds);

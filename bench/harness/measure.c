@@ -18,6 +18,11 @@ void report(const char *name, double value, const char *unit)
         fail("cannot write the figure %s", name);
 }
 
+void report_resident_without(size_t table_bytes)
+{
+    report("resident", (double)(resident_bytes() - table_bytes) / MIB, "MiB");
+}
+
 static uint64_t nanoseconds(clockid_t clock)
 {
     struct timespec time;

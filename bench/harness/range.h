@@ -4,8 +4,6 @@
 
 #include "harness.h"
 
-#include <stdbool.h>
-
 typedef struct {
     size_t live, batch, least_steps, most_steps, live_bytes;
     size_t next; // in `order`

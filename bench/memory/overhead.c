@@ -2,7 +2,7 @@
 #include "patterns.h"
 #include "range.h"
 
-#include <pthread.h>
+#include <string.h>
 
 static void report_over_live(size_t resident_before, size_t live_bytes)
 {
@@ -65,6 +65,16 @@ void overhead_of_threads(void)
     pthread_barrier_init(&all_threads, NULL, (unsigned)threads);
     resident_without_threads = resident_bytes();
     run_threads(threads, hold_one_of_each_size);
+}
+
+void overhead_of_alignment(void)
+{
+    size_t alignment = parameter_power_of_two("alignment"), size = parameter("units") * alignment;
+    size_t count = (parameter("mib") * MIB + size - 1) / size;
+    void **blocks = table_new(count, sizeof *blocks);
+    for (size_t i = 0; i < count; i++)
+        blocks[i] = memset(block_new_aligned(alignment, size), 1, size);
+    report_resident_without(count * sizeof *blocks);
 }
 
 void overhead_of_growth(void)

@@ -2,6 +2,8 @@
 #include "harness.h"
 #include "patterns.h"
 
+#include <limits.h>
+#include <malloc.h>
 #include <unistd.h>
 
 static size_t count, least, most, keep_one_in;
@@ -40,16 +42,21 @@ static void free_nearly_all(void)
 void release_after_peaks(void)
 {
     size_t peaks = parameter("peaks"), wait = parameter_within("wait", 0, UINT32_MAX);
+    size_t seconds = parameter_within("trickle", 0, UINT32_MAX);
+    size_t reserved = parameter_within("reserve-mib", 0, UINT32_MAX) * MIB;
+    void *reserve = reserved ? checked(calloc(reserved, 1), reserved) : NULL;
     prepare();
     for (size_t peak = 0; peak < peaks; peak++) {
         build();
         free_nearly_all();
     }
     report_resident("resident");
-    if (wait > 0) {
+    if (wait > 0 || seconds > 0) {
         sleep((unsigned)wait);
+        trickle(seconds);
         report_resident("resident-later");
     }
+    free(reserve);
 }
 
 // Measured before this thread ends, since its exit would give the allocator one more chance to tidy.
@@ -65,4 +72,22 @@ void release_by_another_thread(void)
     prepare();
     build();
     run_threads(1, free_and_report);
+}
+
+// The answers of mallopt are not checked: an allocator that ignores the request shows it in the figure.
+void release_on_request(void)
+{
+    size_t size = parameter("mib") * MIB, rounds = parameter("rounds");
+    int threshold = (int)(parameter_within("threshold-kib", 1, INT_MAX / KIB) * KIB);
+    count = parameter("live");
+    blocks = table_new(count, sizeof *blocks);
+    mallopt(M_TRIM_THRESHOLD, threshold);
+    mallopt(M_MMAP_THRESHOLD, threshold);
+    for (size_t round = 0; round < rounds; round++) {
+        for (size_t i = 0; i < count; i++)
+            blocks[i] = block_new_touched(size);
+        for (size_t i = 0; i < count; i++)
+            block_free(blocks[i]);
+    }
+    report_resident("resident");
 }

@@ -5,7 +5,7 @@
 
 static bool is_weighed(void)
 {
-    return parameter_within("weigh", 0, 1);
+    return parameter_is_set("weigh");
 }
 
 static void report_weight(Weight weight)
@@ -29,11 +29,12 @@ static void touch_room_to_grow(size_t count, size_t size)
 void classic_range(void)
 {
     size_t count = parameter("count"), milliseconds = parameter_within("ms", 0, UINT32_MAX), calls = 0;
-    Range range = range_new(parameter_within("prefault", 0, 1));
+    bool prefault = parameter_is_set("prefault"), touch = parameter_is_set("touch");
+    Range range = range_new(prefault || touch);
     range_fill(&range);
-    if (range.touch)
+    if (prefault)
         touch_room_to_grow(range.live / 5, parameter("max"));
-    range.touch = false;
+    range.touch = touch;
     range_replace(&range, parameter_within("warm-up", 0, UINT32_MAX));
 
     uint64_t end = cpu_nanoseconds() + milliseconds * 1000000;

@@ -5,6 +5,8 @@ void single_pairs(void);
 void single_batch_in_order(void);
 void single_batch_reversed(void);
 void single_mixed(void);
+void single_aligned(void);
+void single_temporaries(void);
 void single_buffers(void);
 void single_rebuild(void);
 void single_grow(void);
@@ -16,6 +18,7 @@ void classic_random_trials(void);
 void threaded_churn(void);
 void threaded_producer_consumer(void);
 void threaded_server(void);
+void threaded_relay(void);
 void threaded_creation(void);
 void threaded_false_sharing(void);
 

@@ -2,7 +2,7 @@
 #include "harness.h"
 #include "patterns.h"
 
-#include <stdbool.h>
+#include <malloc.h>
 
 void single_pairs(void)
 {
@@ -37,20 +37,59 @@ void single_batch_reversed(void)
     batches(true);
 }
 
-void single_mixed(void)
+// Inlined into each caller, so that the timed loop holds no test of `touch`.
+static inline __attribute__((always_inline)) void replace_mixed(bool touch)
 {
     size_t live = parameter("live"), count = parameter("count");
     uint64_t random = parameter_within("seed", 0, UINT32_MAX);
     void **blocks = table_new(live, sizeof *blocks);
     for (size_t i = 0; i < live; i++)
-        blocks[i] = block_new(random_mixed_size(&random));
+        blocks[i] = touch ? block_new_touched(random_mixed_size(&random)) : block_new(random_mixed_size(&random));
     timer_start(ONE_THREAD);
     for (size_t i = 0; i < count; i++) {
         size_t slot = random_below(&random, live);
         block_free(blocks[slot]);
-        blocks[slot] = block_new(random_mixed_size(&random));
+        blocks[slot] = touch ? block_new_touched(random_mixed_size(&random)) : block_new(random_mixed_size(&random));
     }
     timer_report(2 * count);
+}
+
+void single_mixed(void)
+{
+    if (parameter_is_set("touch"))
+        replace_mixed(true);
+    else
+        replace_mixed(false);
+}
+
+void single_aligned(void)
+{
+    size_t alignment = parameter_power_of_two("alignment"), units = parameter("max-units");
+    size_t live = parameter("live"), count = parameter("count");
+    uint64_t random = parameter_within("seed", 0, UINT32_MAX);
+    void **blocks = table_new(live, sizeof *blocks);
+    for (size_t i = 0; i < live; i++)
+        blocks[i] = block_new_aligned(alignment, alignment * random_between(&random, 1, units));
+    timer_start(ONE_THREAD);
+    for (size_t i = 0; i < count; i++) {
+        size_t slot = random_below(&random, live);
+        block_free(blocks[slot]);
+        blocks[slot] = block_new_aligned(alignment, alignment * random_between(&random, 1, units));
+    }
+    timer_report(2 * count);
+}
+
+void single_temporaries(void)
+{
+    size_t size = parameter("mib") * MIB, rounds = parameter("rounds");
+    if (parameter_is_set("keep")) { // an allocator that ignores the request shows it in the figure
+        mallopt(M_TRIM_THRESHOLD, -1);
+        mallopt(M_MMAP_MAX, 0);
+    }
+    timer_start(ONE_THREAD);
+    for (size_t round = 0; round < rounds; round++)
+        block_free(block_new_touched(size));
+    timer_report(2 * rounds);
 }
 
 void single_buffers(void)

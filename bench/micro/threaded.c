@@ -1,11 +1,11 @@
 // Patterns of several threads. `count` is the total over all of them, so more threads do the same work.
 #include "harness.h"
 #include "patterns.h"
+#include "relay.h"
 
-#include <pthread.h>
 #include <semaphore.h>
 
-enum { MAX_THREADS = 4096, SMALLEST = 16, LARGEST = 512 };
+enum { SMALLEST = 16, LARGEST = 512 };
 
 // Set before the threads start, and only read by them.
 static size_t threads, live, share, generation, block_size, writes;
@@ -111,6 +111,13 @@ void threaded_server(void)
     for (generation = 0; generation < generations; generation++)
         run_threads(threads, serve_inherited);
     timer_report(2 * share * threads * generations);
+}
+
+void threaded_relay(void)
+{
+    relay_prepare();
+    timer_start(MANY_THREADS);
+    timer_report(relay_run());
 }
 
 static void live_briefly(size_t index)
