@@ -29,6 +29,12 @@ PEERS = {
     "tcmalloc": Peer(r"libtcmalloc_minimal\.so\.\d+", ("libtcmalloc-minimal4", "libtcmalloc-minimal4t64")),
 }
 KNOWN = (BASELINE, *PEERS, OURS)
+# The settings that services are commonly deployed with.
+TUNED = {
+    "glibc-tuned": (BASELINE, {"MALLOC_ARENA_MAX": "2"}),
+    "jemalloc-tuned": ("jemalloc", {"MALLOC_CONF": "background_thread:true"}),
+}
+NAMES = (*KNOWN, *TUNED)
 
 
 @dataclass(frozen=True)
@@ -59,8 +65,11 @@ def _parse_entry(entry: str) -> Choice:
     name, named, source = head.partition("=")
     if not named:
         name, source = entry, head
-    if not name or not source or (not named and source not in KNOWN):
-        raise CompareError(f"unknown allocator '{entry}': use {', '.join(KNOWN)} or NAME=path/to/lib.so")
+    if not name or not source or (not named and source not in NAMES):
+        raise CompareError(f"unknown allocator '{entry}': use {', '.join(NAMES)} or NAME=path/to/lib.so")
+    if source in TUNED:
+        source, tuning = TUNED[source]
+        environment = tuning | environment
     if name == CONTROL or (name == BASELINE and (source != BASELINE or environment)):
         raise CompareError(f"the name '{name}' is kept for plain glibc: give '{entry}' another")
     if "LD_PRELOAD" in environment:
@@ -126,6 +135,12 @@ def c_library() -> str:
     if found := _search_cache(r"libc\.so\.6"):
         return found
     raise CompareError("glibc, the baseline of every comparison, is not in the loader's cache")
+
+
+@functools.cache
+def cxx_library() -> str:
+    """Empty where there is none."""
+    return _search_cache(r"libstdc\+\+\.so\.6")
 
 
 def _find_peer(name: str) -> str:

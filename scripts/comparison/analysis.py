@@ -8,7 +8,8 @@ from .judge import Failure, judge
 from .ratios import Ratio
 from .results import BASELINE, Derived, Results, Sample, Workload
 
-MEASURED = ("cpu", "wall", "peak-rss", "faults")  # every run has these; a benchmark may print more
+TIMES, SIZES = ("cpu", "wall", "client-time"), ("peak-rss", "mean-rss", "settled-rss")
+MEASURED = (*TIMES, *SIZES, "faults")  # a run has those that apply to it; a benchmark may print more
 
 
 @dataclass(frozen=True)
@@ -66,9 +67,15 @@ class Analysis:
 
     def mean(self, allocator: str, figure: str, against: str = BASELINE) -> Ratio | None:
         """None if any workload lacks the ratio: a mean over fewer workloads could not stand beside the others."""
-        found = [ratio for workload in self.averaged
-                 if (ratio := self.ratio(workload.name, allocator, figure, against))]
-        return ratios.geometric_mean(found) if found and len(found) == len(self.averaged) else None
+        having = self.having(figure)
+        found = [ratio for workload in having if (ratio := self.ratio(workload.name, allocator, figure, against))]
+        return ratios.geometric_mean(found) if found and len(found) == len(having) else None
+
+    def having(self, figure: str) -> list[Workload]:
+        """The workloads in a figure's mean. Only a server has a client's time, and a brief run has no mean RSS."""
+        return [workload for workload in self.averaged
+                if all(figure in sample.figures for samples in self.judgements[workload.name].samples.values()
+                       for sample in samples)]
 
     def derived(self, derived: Derived, allocator: str) -> Ratio | None:
         above, below = ({sample.round: sample.figures[derived.figure].value

@@ -4,14 +4,12 @@ import argparse
 import contextlib
 import dataclasses
 import datetime
-import os
-import shutil
 import signal
 import sys
 import tempfile
 from pathlib import Path
 
-from . import allocators, folder, layout, machine, options, placeholders, results, suites, terminal
+from . import allocators, command, folder, layout, machine, options, placeholders, results, suites, terminal
 from .analysis import Analysis
 from .errors import CompareError
 from .results import CONTROL, Allocator, Results
@@ -53,11 +51,8 @@ def _redraw(chosen: argparse.Namespace) -> int:
 
 def _choose_suite(chosen: argparse.Namespace) -> Suite:
     if chosen.command:
-        if not shutil.which(chosen.command[0]):
-            cause = "it is not an executable file" if os.path.exists(chosen.command[0]) else "command not found"
-            raise CompareError(f"cannot run {chosen.command[0]}: {cause}")
-        return suites.for_command(chosen.command, chosen.duet)
-    suite = suites.load(layout.SUITES / f"{chosen.suite or 'real'}.ini")
+        return command.as_suite(chosen)
+    suite = suites.load(suites.find("real" if chosen.suite is None else chosen.suite))
     if chosen.only is not None:
         suites.select(suite, chosen.only)
     return suite
@@ -66,12 +61,12 @@ def _choose_suite(chosen: argparse.Namespace) -> Suite:
 def _compare(chosen: argparse.Namespace, suite: Suite, scratch: Path) -> int:
     listed = suite.allocators if chosen.allocators is None else chosen.allocators
     choices = allocators.defaults(suite.install_peers) if listed is None else allocators.parse(listed)
-    if chosen.stdin is not None:
-        suite.tasks[0].stdin = _repeatable_input(chosen.stdin, scratch)
+    if chosen.command:
+        suite.tasks[0].stdin = command.repeatable_input(chosen.stdin, scratch)
     out = folder.claim(chosen.out, chosen.overwrite)
     try:
         record = _prepare(suite, choices, chosen.runs or suite.runs, not chosen.no_control)
-        _measure(record, suite, scratch, chosen.timeout or suite.timeout, out)
+        _measure(record, suite, scratch, chosen.timeout, out)
     finally:
         if chosen.out is None:
             with contextlib.suppress(OSError):  # it goes only if it is empty
@@ -79,17 +74,6 @@ def _compare(chosen: argparse.Namespace, suite: Suite, scratch: Path) -> int:
     analysis = Analysis(record)
     _present(analysis, out)
     return INTERRUPTED if record.interrupted else RUN_FAILED if analysis.has_failures() else 0
-
-
-def _repeatable_input(name: str, scratch: Path) -> str:
-    """A copy, since a pipe can be read only once and the command may change the file."""
-    try:
-        with open(0 if name == "-" else name, "rb", closefd=name != "-") as source, \
-                (scratch / "stdin").open("wb") as copy:
-            shutil.copyfileobj(source, copy)
-    except OSError as error:
-        raise CompareError(f"cannot read --stdin {name}: {error.strerror}") from error
-    return str(scratch / "stdin")
 
 
 def _prepare(suite: Suite, choices: list[allocators.Choice], runs: int, with_control: bool) -> Results:
@@ -114,7 +98,7 @@ def _prepare(suite: Suite, choices: list[allocators.Choice], runs: int, with_con
 
 
 def _measure(record: Results, suite: Suite, scratch: Path, timeout: float | None, out: Path) -> None:
-    scheduler = Scheduler(record, suite.tasks, scratch, timeout)
+    scheduler = Scheduler(record, suite, scratch, timeout)
     try:
         with terminal.progress_bar(len(scheduler.steps())) as announce:
             scheduler.measure(announce)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from .results import BASELINE, CONTROL, Results, Sample, Workload
 
-LABELS = {"crashed": "crashed", "timed-out": "timed out", "not-served": "not loaded"}
+LABELS = {"crashed": "crashed", "timed-out": "timed out", "not-served": "not loaded", "failed": "failed"}
 WRONG_STATUS, WRONG_OUTPUT = "wrong exit status", "wrong output"
 
 
@@ -27,8 +27,9 @@ def judge(results: Results, workload: Workload) -> Judgement:
     samples = [sample for sample in results.samples if sample.workload == workload.name]
     reference = [sample for sample in samples if sample.allocator in (BASELINE, CONTROL) and sample.outcome == "exited"]
     statuses = Counter(sample.exit_status for sample in reference)
-    # A user's command may well end with another status, as grep and diff do; a suite's workload may not.
-    status = statuses.most_common(1)[0][0] if statuses and results.suite is None else 0
+    status = workload.expected_status
+    if status is None:  # such a file took a command's usual status on glibc for the right one
+        status = statuses.most_common(1)[0][0] if statuses and results.suite is None else 0
     outputs = {sample.output_sha256 for sample in reference}
     output = min(outputs) if len(outputs) == 1 and not workload.output_varies else None
 
@@ -45,9 +46,9 @@ def judge(results: Results, workload: Workload) -> Judgement:
                                                 + ", ".join(map(str, statuses)))}
     if BASELINE in judgement.failures:
         return Judgement(failures={BASELINE: judgement.failures[BASELINE]})
-    if workload.output_varies or len(outputs) > 1:
+    if (workload.output_varies or len(outputs) > 1) and not workload.client:
         judgement.notes.append("Its output varies on glibc too, so only its exit status was checked.")
-    if status:
+    if status and workload.expected_status is None:
         judgement.notes.append(f"It exits with status {status} on glibc too: check that it did the work you meant.")
     unproven = {why for own in judgement.samples.values() for sample in own for why in sample.unproven}
     judgement.notes += [f"Part of it did not run on the allocator under test: {why}." for why in sorted(unproven)]

@@ -1,37 +1,36 @@
 """The command line."""
 
 import argparse
-import math
 from pathlib import Path
+from typing import Callable
 
-from . import allocators, layout, suites
+from . import allocators, command, layout, stage, suites, values
 
 USAGE = """%(prog)s [OPTIONS] -- COMMAND [ARGS...]
-       %(prog)s [OPTIONS] [--suite NAME] [--only WORKLOADS]
+       %(prog)s [OPTIONS] --client COMMAND -- SERVER [ARGS...]
+       %(prog)s [OPTIONS] [--suite NAME|FILE.ini] [--only WORKLOADS]
        %(prog)s --report RESULTS [--out DIR]"""
 
-# The options that make sense in each of the three forms above.
-COMMON = {"runs", "allocators", "no_control", "timeout", "out", "overwrite"}
+# The options that make sense in each of the forms above.
+COMMON = {"runs", "allocators", "no-control", "timeout", "out", "overwrite"}
 ALLOWED = {
-    "a command": COMMON | {"stdin", "duet"},
+    "a command": COMMON | {"stdin", "prepare", "duet", "expect-status"},
+    "--client": COMMON | {"stdin", "prepare", "client", "ready", "settle", "trickle"},
+    "--duration": COMMON | {"stdin", "prepare", "duration"},
     "a suite": COMMON | {"suite", "only", "list"},
     "--report": {"report", "out", "overwrite"},
 }
 
 
-def _count(text: str) -> int:
-    if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"'{text}' is not a whole number of 1 or more")
-    return int(text)
+def _checked(convert: Callable[[str], object]) -> Callable[[str], object]:
+    """argparse shows the message of no other kind of error."""
+    def checked(text: str) -> object:
+        try:
+            return convert(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from error
 
-
-def _seconds(text: str) -> float:
-    try:
-        if 0 < float(text) < math.inf:
-            return float(text)
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"'{text}' is not a number of seconds above 0")
+    return checked
 
 
 def _path(text: str) -> Path:
@@ -41,25 +40,44 @@ def _path(text: str) -> Path:
     return Path(text)
 
 
+def _shell(text: str) -> list[str]:
+    if not text.strip():
+        raise argparse.ArgumentTypeError("the command is empty")
+    return ["sh", "-c", text]
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog=layout.COMMAND, usage=USAGE, allow_abbrev=False,
-                                     description="Compare allocators on your command, or on a suite of benchmarks.")
+                                     description="Compare allocators on your command, your server, or a suite.")
     add = parser.add_argument
-    add("--suite", choices=suites.names(), help="the suite to run (default: real)")
+    add("--suite", metavar="NAME", help=f"{', '.join(suites.names())}, or your own FILE.ini (default: real)")
     add("--only", metavar="WORKLOADS", help="run just these workloads, separated by commas")
     add("--list", action="store_true", help="list the suite's workloads and stop")
     add("--allocators", metavar="NAMES",
-        help=f"separated by commas: {', '.join(allocators.KNOWN)} or NAME=path/to/lib.so, each with any "
+        help=f"separated by commas: {', '.join(allocators.NAMES)} or NAME=path/to/lib.so, each with any "
         "+VARIABLE=VALUE, as in nothp=mymalloc+MYMALLOC_THP=never; glibc always runs")
-    add("--runs", metavar="N", type=_count,
-        help=f"runs on each allocator (default: {suites.COMMAND_RUNS} for a command, 3 for a suite)")
+    add("--runs", metavar="N", type=_checked(values.count),
+        help=f"runs on each allocator (default: {command.RUNS} for a command that ends, else {suites.SUITE_RUNS})")
     add("--no-control", action="store_true", help="do not also run glibc against itself")
     add("--duet", action="store_true",
         help="run two copies of the command at once on one core: far steadier, for single-threaded commands "
         "that write no file and bind no port")
-    add("--stdin", metavar="FILE", help="give each run of the command this input; - reads ours once (default: none)")
-    add("--timeout", metavar="S", type=_seconds,
-        help=f"end a run after S seconds (default: never for a command, {suites.SUITE_TIMEOUT:g} for a suite)")
+    add("--stdin", metavar="FILE", help="give each run this input; - waits for ours (default: what is piped in)")
+    add("--expect-status", metavar="N", type=_checked(values.exit_status),
+        help="the status that the command should exit with, such as 1 for diff (default: 0)")
+    add("--prepare", metavar="COMMAND", type=_shell, help="a shell command to run before each run, not timed")
+    add("--client", metavar="COMMAND", type=_shell,
+        help="the command after -- is a server: load it with this shell command; {port} is a free port in both")
+    add("--ready", metavar="COMMAND", type=_shell,
+        help="a shell command that succeeds once the server answers (default: wait until it takes connections)")
+    add("--settle", metavar="S", type=_checked(values.seconds_or_zero),
+        help=f"let the server rest for S seconds after the client (default: {command.SETTLE_SECONDS:g})")
+    add("--trickle", metavar="COMMAND", type=_shell, help="a shell command that sends light load during that rest")
+    add("--duration", metavar="S", type=_checked(values.seconds),
+        help="end a program that has no client after S seconds")
+    add("--timeout", metavar="S", type=_checked(values.seconds),
+        help=f"fail a command or client after S seconds (default: never, or {stage.SUITE_SECONDS:g} in a suite), and "
+        f"a server that takes as long to answer ({stage.ANSWER_SECONDS:g}) or to end ({stage.STOP_SECONDS:g})")
     add("--out", metavar="DIR", type=_path, help="the output folder (default: results/DATE-TIME)")
     add("--overwrite", action="store_true", help="replace earlier results in the output folder")
     add("--report", metavar="RESULTS", type=_path, help="draw the reports again from a results.json")
@@ -71,17 +89,25 @@ def parse(arguments: list[str]) -> argparse.Namespace:
     parser = _parser()
     split = arguments.index("--") if "--" in arguments else len(arguments)
     options, stray = parser.parse_known_args(arguments[:split])
-    command = arguments[split + 1:]
+    words = arguments[split + 1:]
     if stray:
         parser.error(f"unknown option {stray[0]}" if stray[0].startswith("-")
                      else f"put -- before the command: {parser.prog} -- {stray[0]} ...")
-    if "--" in arguments and not command:
+    if "--" in arguments and not words:
         parser.error("no command follows --")
-    if command and options.report:
+    if words and options.report:
         parser.error("--report runs nothing, so it takes no command")
-    form = "--report" if options.report else "a command" if command else "a suite"
-    for name, value in vars(options).items():
-        if value not in (None, False) and name not in ALLOWED[form]:
-            parser.error(f"--{name.replace('_', '-')} does not go with {form}")
-    options.command = command
+    if options.client and not words:
+        parser.error("--client needs the server's command, after --")
+    given = {name.replace("_", "-") for name, value in vars(options).items()
+             if value is not None and value is not False}
+    if options.client and options.settle is None:
+        options.settle = command.SETTLE_SECONDS
+    if words and (problem := suites.conflict(given | ({"settle"} if options.client else set()), "--")):
+        parser.error(problem)
+    form = ("--report" if options.report else "a suite" if not words else "--client" if options.client
+            else "--duration" if options.duration else "a command")
+    if misplaced := sorted(given - ALLOWED[form]):
+        parser.error(f"--{misplaced[0]} does not go with {form}")
+    options.command = words
     return options

@@ -13,12 +13,17 @@ from . import layout
 from .errors import CompareError
 from .suites import Task
 
-PLACEHOLDER = re.compile(r"\{(bench|programs|port|input:[\w.-]+)\}")
+PLACEHOLDER = re.compile(r"\{(\w+|input:[\w.-]+)\}")
 
 
-def expand(text: str, port: int) -> str:
-    fixed = {"bench": layout.BENCH, "programs": layout.PROGRAMS, "port": port}
-    return PLACEHOLDER.sub(lambda match: str(fixed.get(match[1]) or _input_path(match[1].partition(":")[2])), text)
+def expand(text: str, values: dict[str, str], with_inputs: bool) -> str:
+    """Braces around anything else stay as they are."""
+    def value(match: re.Match[str]) -> str:
+        if with_inputs and ":" in match[1]:
+            return str(_input_path(match[1].partition(":")[2]))
+        return values.get(match[1], match[0])
+
+    return PLACEHOLDER.sub(value, text)
 
 
 def free_port() -> int:
@@ -28,8 +33,7 @@ def free_port() -> int:
 
 
 def missing_inputs(tasks: list[Task]) -> list[str]:
-    words = [word for task in tasks if not task.users_own
-             for word in (*task.workload.command, *task.client, *task.environment.values(), task.stdin or "")]
+    words = [word for task in tasks if not task.typed for word in task.words()]
     names = {name.partition(":")[2] for word in words for name in PLACEHOLDER.findall(word) if ":" in name}
     return sorted(name for name in names if not _input_path(name).exists())
 

@@ -16,7 +16,7 @@ BASELINE = "glibc"
 CONTROL = "control"  # glibc again, to show how far two equal allocators differ by chance
 
 Method = Literal["duet", "turns"]
-Outcome = Literal["exited", "crashed", "timed-out", "not-served"]
+Outcome = Literal["exited", "crashed", "timed-out", "not-served", "failed"]
 
 
 @dataclass
@@ -37,6 +37,10 @@ class Workload:
     in_mean: bool = True
     output_varies: bool = False
     versions: dict[str, str] = field(default_factory=dict)
+    expected_status: int | None = None  # None in files from before it was recorded
+    client: list[str] = field(default_factory=list)  # a workload that has one is a server
+    settle: float = 0.0
+    duration: float | None = None
 
 
 @dataclass

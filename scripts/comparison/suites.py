@@ -1,6 +1,7 @@
-"""Reads the declarations in bench/suites/, and describes a user's command in the same terms."""
+"""Reads a suite's declaration. The format is public: see docs/compare.md."""
 
 import configparser
+import itertools
 import re
 import shlex
 from dataclasses import dataclass, field
@@ -10,15 +11,18 @@ from typing import Callable, TypeVar
 from . import layout
 from .errors import CompareError
 from .results import Derived, Method, Pair, Workload
+from .values import count, exit_status, seconds, seconds_or_zero
 
-SUITE_KEYS = {"title", "runs", "time-figure", "install-peers", "means", "allocators", "second-figure", "pairs"}
+SUITE_KEYS = {"title", "runs", "time-figure", "install-peers", "means", "allocators", "second-figure", "pairs",
+              "method", "overlap"}
 DERIVED_KEYS = {"summary", "quotient"}
-WORKLOAD_KEYS = {"summary", "command", "packages", "environment", "stdin", "client", "method", "output", "in-mean",
-                 "links-allocator", "max-runs", "peak-mib", "sample-heap"}
+WORKLOAD_KEYS = {"summary", "command", "packages", "environment", "stdin", "method", "output", "in-mean",
+                 "links-allocator", "max-runs", "peak-mib", "sample-heap", "expect-status",
+                 "setup", "prepare", "ready", "client", "client-stays", "trickle", "settle", "duration"}
 DERIVED = "derived "  # starts the name of such an entry
+SHELL_OPERATORS = {"|", "||", "&", "&&", ";", "<", ">", ">>", "2>", "2>&1", ">/dev/null", "2>/dev/null"}
 DEFAULT_PEAK_MIB = 700
-SUITE_TIMEOUT = 600.0
-COMMAND_RUNS = 10
+SUITE_RUNS = 3
 
 Value = TypeVar("Value")
 
@@ -30,12 +34,31 @@ class Task:
     packages: list[str] = field(default_factory=list)
     environment: dict[str, str] = field(default_factory=dict)
     stdin: str | None = None
-    client: list[str] = field(default_factory=list)
+    setup: list[str] = field(default_factory=list)
+    prepare: list[str] = field(default_factory=list)
+    ready: list[str] = field(default_factory=list)
+    trickle: list[str] = field(default_factory=list)
+    client_stays: bool = False
     links_allocator: bool = False
     max_runs: int | None = None
     peak_mib: int = DEFAULT_PEAK_MIB
     sample_heap: bool = False
-    users_own: bool = False  # runs where it was typed, and nothing in it is a placeholder
+    source: Path | None = None  # the folder of its suite's file
+
+    @property
+    def typed(self) -> bool:
+        """On the command line. It runs where it was typed."""
+        return self.source is None
+
+    @property
+    def users_own(self) -> bool:
+        """It gets the user's environment, and nobody has declared which allocator it links."""
+        return self.source != layout.SUITES.resolve()
+
+    def words(self) -> list[str]:
+        """All that may hold a placeholder."""
+        return [*self.workload.command, *self.workload.client, *self.environment.values(), self.stdin or "",
+                *self.setup, *self.prepare, *self.ready, *self.trickle]
 
 
 @dataclass
@@ -45,72 +68,102 @@ class Suite:
     tasks: list[Task]
     runs: int
     time_figure: str
-    timeout: float | None = None
     derived: list[Derived] = field(default_factory=list)
     install_peers: bool = False
     allocators: str | None = None
     second_figure: str | None = None
     pairs: list[Pair] = field(default_factory=list)
+    overlap: bool = False  # servers rest while later runs go on
 
 
 def names() -> list[str]:
     return sorted(path.stem for path in layout.SUITES.glob("*.ini"))
 
 
-def for_command(command: list[str], duet: bool) -> Suite:
-    workload = Workload("command", shlex.join(command), command, "duet" if duet else "turns")
-    task = Task(workload, users_own=True)
-    return Suite(None, "Your command", [task], COMMAND_RUNS, "cpu" if duet else "wall")
+def find(name: str) -> Path:
+    if name in names():
+        return layout.SUITES / f"{name}.ini"
+    if name.endswith(".ini") or Path(name).is_file():
+        return Path(name)
+    raise CompareError(f"unknown suite '{name}': use {', '.join(names())} or FILE.ini")
 
 
 def load(path: Path) -> Suite:
     parser = configparser.ConfigParser(interpolation=None)
     try:
         parser.read_string(path.read_text(encoding="utf-8-sig"), str(path))
-        return _suite(path.stem, parser)
+        return _suite(path, parser)
     except UnicodeDecodeError as error:
         raise CompareError(f"{path} must be saved as UTF-8: {error}") from error
-    except (OSError, ValueError, configparser.Error) as error:
+    except OSError as error:
+        raise CompareError(f"cannot read {path}: {error.strerror}") from error
+    except (ValueError, configparser.Error) as error:
         raise CompareError(f"{path}: {error}") from error
 
 
-def _suite(name: str, parser: configparser.ConfigParser) -> Suite:
+def _suite(path: Path, parser: configparser.ConfigParser) -> Suite:
     if "suite" not in parser:
         raise ValueError("it has no [suite] entry")
     head = parser["suite"]
-    _check_keys(head, ("title", "runs"), SUITE_KEYS)
+    _check_keys(head, (), SUITE_KEYS)
     entries = [parser[title] for title in parser.sections() if title != "suite"]
-    tasks = [_task(entry, head.getboolean("means", True)) for entry in entries if not entry.name.startswith(DERIVED)]
+    tasks = [_task(entry, head, path.parent.resolve()) for entry in entries if not entry.name.startswith(DERIVED)]
     if not tasks:
         raise ValueError("it has no workload")
     derived = [_derived(entry, tasks) for entry in entries if entry.name.startswith(DERIVED)]
-    return Suite(name, head["title"], tasks, _read(head, "runs", _count), head.get("time-figure", "cpu"), SUITE_TIMEOUT,
-                 derived, install_peers=head.getboolean("install-peers", False), allocators=head.get("allocators"),
-                 second_figure=head.get("second-figure"), pairs=_read(head, "pairs", _pairs))
+    return Suite(path.stem, head.get("title", path.stem), tasks, _read(head, "runs", count, SUITE_RUNS),
+                 head.get("time-figure", "cpu"), derived, install_peers=_read(head, "install-peers", _yes, False),
+                 allocators=head.get("allocators"), second_figure=head.get("second-figure"),
+                 pairs=_read(head, "pairs", _pairs, []), overlap=_read(head, "overlap", _yes, False))
 
 
-def _task(section: configparser.SectionProxy, means: bool) -> Task:
-    _check_keys(section, ("summary", "command"), WORKLOAD_KEYS)
-    for key, allowed in (("method", ("duet", "turns")), ("output", ("same", "varies"))):
-        if section.get(key, allowed[0]) not in allowed:
-            raise ValueError(f"[{section.name}] {key} must be {' or '.join(allowed)}")
+def _task(section: configparser.SectionProxy, head: configparser.SectionProxy, source: Path) -> Task:
+    _check_keys(section, ("command",), WORKLOAD_KEYS)
     if not section["command"]:
         raise ValueError(f"[{section.name}] command is empty")
-    if "{port}" in section["command"] + section.get("environment", "") and not section.get("client"):
-        raise ValueError(f"[{section.name}] uses {{port}}, which needs a client")
-    method: Method = "turns" if section.get("method") == "turns" else "duet"
+    if problem := conflict({key for key, value in section.items() if value}, ""):
+        raise ValueError(f"[{section.name}] {problem}")
+    is_stopped = bool(section.get("client") or section.get("duration"))
+    usual: Method = "turns" if is_stopped else _read(head, "method", _method, "turns")
+    workload = Workload(
+        section.name, section.get("summary", section["command"]), _read(section, "command", _command, []),
+        _read(section, "method", _method, usual), _read(section, "in-mean", _yes, _read(head, "means", _yes, True)),
+        _read(section, "output", _varies, False), expected_status=_read(section, "expect-status", exit_status, 0),
+        client=_read(section, "client", _command, []), settle=_read(section, "settle", seconds_or_zero, 0.0),
+        duration=_read(section, "duration", seconds, None))
+    if is_stopped and workload.method == "duet":
+        raise ValueError(f"[{section.name}] has a client or a duration, so its method must be turns")
+    if "{port}" in section["command"] + section.get("environment", "") and not is_stopped:
+        raise ValueError(f"[{section.name}] uses {{port}}, which needs a client or a duration")
     return Task(
-        Workload(section.name, section["summary"], _read(section, "command", shlex.split), method,
-                 section.getboolean("in-mean", means), section.get("output") == "varies"),
+        workload,
         packages=section.get("packages", "").split(),
-        environment=_read(section, "environment", _settings),
+        environment=_read(section, "environment", _settings, {}),
         stdin=section.get("stdin"),
-        client=_read(section, "client", shlex.split),
-        links_allocator=section.getboolean("links-allocator", False),
-        max_runs=_read(section, "max-runs", int) if "max-runs" in section else None,
-        peak_mib=_read(section, "peak-mib", _count) if "peak-mib" in section else DEFAULT_PEAK_MIB,
-        sample_heap=section.getboolean("sample-heap", False),
+        setup=_read(section, "setup", _command, []),
+        prepare=_read(section, "prepare", _command, []),
+        ready=_read(section, "ready", _command, []),
+        trickle=_read(section, "trickle", _command, []),
+        client_stays=_read(section, "client-stays", _yes, False),
+        links_allocator=_read(section, "links-allocator", _yes, False),
+        max_runs=_read(section, "max-runs", int, None),
+        peak_mib=_read(section, "peak-mib", count, DEFAULT_PEAK_MIB),
+        sample_heap=_read(section, "sample-heap", _yes, False),
+        source=source,
     )
+
+
+def conflict(given: set[str], prefix: str) -> str:
+    """What is wrong with these keys together, if anything. Options are the same keys with a prefix."""
+    for key in ("ready", "settle", "trickle", "client-stays"):
+        if key in given and "client" not in given:
+            return f"{prefix}{key} needs {prefix}client"
+    if "trickle" in given and "settle" not in given:
+        return f"{prefix}trickle needs {prefix}settle"
+    for first, second in itertools.combinations(("client", "duration", "expect-status"), 2):
+        if {first, second} <= given:
+            return f"{prefix}{first} does not go with {prefix}{second}"
+    return ""
 
 
 def _derived(section: configparser.SectionProxy, tasks: list[Task]) -> Derived:
@@ -131,18 +184,38 @@ def _check_keys(section: configparser.SectionProxy, required: tuple[str, ...], k
         raise ValueError(f"[{section.name}] lacks '{missing[0]}'")
 
 
-def _read(section: configparser.SectionProxy, key: str, convert: Callable[[str], Value]) -> Value:
-    """Converts a key's text, which is empty if the key is absent, and adds the place to any error."""
+def _read(section: configparser.SectionProxy, key: str, convert: Callable[[str], Value], default: Value) -> Value:
+    """Converts a key's text, and adds the place to any error."""
     try:
-        return convert(section.get(key, ""))
+        return convert(section[key]) if key in section else default
     except ValueError as error:
         raise ValueError(f"[{section.name}] {key}: {error}") from error
 
 
-def _count(text: str) -> int:
-    if int(text) < 1:
-        raise ValueError(f"it must be 1 or more, not {text}")
-    return int(text)
+def _yes(text: str) -> bool:
+    if text.lower() not in configparser.ConfigParser.BOOLEAN_STATES:
+        raise ValueError(f"it must be yes or no, not '{text}'")
+    return configparser.ConfigParser.BOOLEAN_STATES[text.lower()]
+
+
+def _method(text: str) -> Method:
+    if text not in ("duet", "turns"):
+        raise ValueError(f"it must be duet or turns, not '{text}'")
+    return "duet" if text == "duet" else "turns"
+
+
+def _varies(text: str) -> bool:
+    if text not in ("same", "varies"):
+        raise ValueError(f"it must be same or varies, not '{text}'")
+    return text == "varies"
+
+
+def _command(text: str) -> list[str]:
+    words = shlex.split(text)
+    unquoted = re.sub(r"""\\.|'[^']*'|"(?:\\.|[^"\\])*\"""", "x", text, flags=re.DOTALL)
+    if operators := [word for word in unquoted.split() if word in SHELL_OPERATORS]:
+        raise ValueError(f"no shell reads it, so {operators[0]} would be an argument: write sh -c '...'")
+    return words
 
 
 def _settings(text: str) -> dict[str, str]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from . import wording
-from .analysis import MEASURED, Analysis
+from .analysis import MEASURED, SIZES, Analysis
 from .ratios import Ratio
 from .results import BASELINE, CONTROL
 
@@ -72,22 +72,25 @@ def _row(analysis: Analysis, workload: str, figure: str) -> list[Entry]:
 
 
 def _command_table(analysis: Analysis) -> Table:
-    figures = list(dict.fromkeys((analysis.results.time_figure, *MEASURED)))
+    figures = [figure for figure in dict.fromkeys((analysis.results.time_figure, *MEASURED))
+               if any(analysis.cell(workload.name, BASELINE, figure) for workload in analysis.workloads)]
     return Table("Results", [wording.figure_title(figure) for figure in figures],
                  [(allocator, [_entry(analysis, workload.name, allocator, figure) for figure in figures])
-                  for workload in analysis.workloads for allocator in analysis.allocators])
+                  for workload in analysis.workloads for allocator in analysis.allocators if figures])
 
 
 def _figure_table(analysis: Analysis, figure: str) -> Table:
     table = Table(wording.figure_title(figure), analysis.allocators)
-    table.secondary = figure not in (analysis.results.time_figure, "peak-rss")
+    table.secondary = figure not in (analysis.results.time_figure, "client-time", *SIZES)
     for workload in analysis.workloads:
         row = _row(analysis, workload.name, figure)
-        if any(entry != Entry("-") for entry in row):
-            table.rows.append((workload.name + ("*" if analysis.averaged and not workload.in_mean else ""), row))
+        if analysis.cell(workload.name, BASELINE, figure) or (figure == analysis.results.time_figure
+                                                              and any(entry.tone == "failed" for entry in row)):
+            left_out = analysis.averaged and workload not in analysis.having(figure)
+            table.rows.append((workload.name + ("*" if left_out else ""), row))
     if any(name.endswith("*") for name, _ in table.rows):
         table.title += " (* not in the mean)"
-    if len(analysis.averaged) > 1:
+    if len(analysis.having(figure)) > 1:
         table.rows.append(("geometric mean", [
             Entry("1") if allocator == BASELINE else _ratio_entry("", analysis.mean(allocator, figure))
             for allocator in analysis.allocators]))

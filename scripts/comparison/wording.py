@@ -4,7 +4,8 @@ import math
 
 from .ratios import Ratio
 
-TITLES = {"cpu": "CPU time", "wall": "wall time", "peak-rss": "peak RSS", "faults": "page faults"}
+TITLES = {"cpu": "CPU time", "wall": "wall time", "client-time": "client time", "peak-rss": "peak RSS",
+          "mean-rss": "mean RSS", "settled-rss": "settled RSS", "faults": "page faults"}
 UNCLEAR = "~"
 
 

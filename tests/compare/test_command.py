@@ -23,7 +23,7 @@ def test_a_command_runs_on_each_default_allocator_with_proof(compare):
     for name, library in (("glibc", "libc.so"), ("jemalloc", "libjemalloc"), ("mymalloc", "libmymalloc")):
         measured = [sample for sample in compare.samples(name) if sample["round"] is not None]
         assert [library in sample["served_by"] for sample in measured] == [True, True]
-        assert set(measured[0]["figures"]) == {"wall", "cpu", "peak-rss", "faults"}
+        assert set(measured[0]["figures"]) >= {"wall", "cpu", "peak-rss", "faults"}
     # The peak is the command's own, and not the tens of MiB of the Python that started it.
     assert compare.samples("control")[0]["figures"]["peak-rss"]["value"] < 15
     assert "mymalloc against glibc" in done.stdout and "\x1b" not in done.stdout + done.stderr
@@ -103,7 +103,7 @@ def test_earlier_results_are_replaced_only_when_asked(compare):
 @pytest.mark.parametrize("arguments, cause", [
     (["--runs", "0"], "'0' is not a whole number"),
     (["--timeout", "nan"], "not a number of seconds"),
-    (["--suite", "huge"], "invalid choice: 'huge'"),
+    (["--suite", "huge"], "unknown suite 'huge'"),
     (["--only", "cobol"], "no workload 'cobol'"),
     (["ls"], "put -- before the command"),
     (["--"], "no command follows"),

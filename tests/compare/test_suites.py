@@ -1,7 +1,9 @@
 """The suites: their declarations, their programs, and a short comparison with each."""
 import re
+import shutil
 import signal
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -18,7 +20,7 @@ def test_every_pattern_runs_and_reports_a_figure(build):
         usage = subprocess.run([program], capture_output=True, text=True).stderr
         patterns = dict(re.findall(r"^([a-z-]+) .*\n +(\S+=.*)$", usage, re.MULTILINE))
         declared = {task.workload.command[1] for task in suites.load(layout.SUITES / f"{program.name}.ini").tasks
-                    if not task.client}
+                    if not task.workload.client}
         assert set(patterns) == declared
         for name, defaults in patterns.items():
             small = SMALL | {"count": 8} if name in ("startup", "buffers", "thread-creation") else SMALL
@@ -62,7 +64,7 @@ def test_an_input_is_the_same_whenever_it_is_generated(tmp_path, monkeypatch):
 @pytest.mark.parametrize("text, cause", [
     (WORK, "no [suite] entry"),
     (HEAD, "no workload"),
-    (HEAD.replace("1", "0") + WORK, "[suite] runs: it must be 1 or more"),
+    (HEAD.replace("1", "0") + WORK, "[suite] runs: '0' is not a whole number"),
     (HEAD + "pairs = best\n" + WORK, "ALLOCATOR/ALLOCATOR, not 'best'"),
     (HEAD + WORK.replace("command", "comand"), "unknown key 'comand'"),
     (HEAD + "[work]\nsummary = s", "[work] lacks 'command'"),
@@ -70,7 +72,7 @@ def test_an_input_is_the_same_whenever_it_is_generated(tmp_path, monkeypatch):
     (HEAD + WORK.replace("true", "echo it's"), "[work] command: No closing quotation"),
     (HEAD + WORK.replace("true", "serve {port}"), "needs a client"),
     (HEAD + WORK + "method = trio", "duet or turns"),
-    (HEAD + WORK + "peak-mib = 0", "[work] peak-mib: it must be 1 or more"),
+    (HEAD + WORK + "peak-mib = 0", "[work] peak-mib: '0' is not a whole number"),
     (HEAD + WORK + "max-runs = few", "[work] max-runs"),
     (HEAD + WORK + "environment = A=1 B", "NAME=VALUE, not 'B'"),
     (HEAD + WORK + "[derived ]\nsummary = s\nquotient = cpu work work", "lacks a name"),
@@ -85,8 +87,9 @@ def test_a_bad_declaration_names_its_cause(tmp_path, text, cause):
 
 def test_a_suite_may_be_saved_with_a_byte_order_mark_and_carriage_returns(tmp_path):
     original = layout.SUITES / "lists.ini"
+    plain = suites.load(Path(shutil.copy(original, tmp_path)))
     (tmp_path / "lists.ini").write_text(original.read_text(), encoding="utf-8-sig", newline="\r\n")
-    assert suites.load(tmp_path / "lists.ini") == suites.load(original)
+    assert suites.load(tmp_path / "lists.ini") == plain
 
 
 def test_placeholders_are_filled_in_a_workloads_environment(tmp_path, monkeypatch):
