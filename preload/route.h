@@ -21,7 +21,7 @@ INLINE void *route_alloc(size_t size, bool zeroed)
     }
     void *pointer = alloc_pop_small(size);
     if (likely(pointer))
-        return zeroed && size > sizeof(struct link) ? memset(pointer, 0, size) : pointer;
+        return zeroed && size > sizeof(struct link) ? memset(pointer, 0, round_up(size, BLOCK_ALIGN)) : pointer;
     return zeroed ? alloc_zeroed(size) : alloc_slow(size);
 }
 
@@ -50,5 +50,5 @@ INLINE void route_free(void *pointer)
 
 INLINE size_t route_usable_size(const void *pointer)
 {
-    return locate(pointer).usable;
+    return locate_unread(pointer).usable;
 }

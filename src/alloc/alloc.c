@@ -21,7 +21,7 @@ static void *alloc_huge(size_t size, size_t alignment, struct range *zeros)
 {
     char *pointer = huge_alloc(size, alignment, zeros ? HUGE_ZEROED : HUGE_PLAIN);
     if (pointer && zeros)
-        *zeros = (struct range){pointer, pointer + size};
+        *zeros = (struct range){pointer, pointer + pagemap_granule(pointer)->huge_size};
     return pointer;
 }
 
@@ -92,6 +92,7 @@ NOINLINE void *alloc_zeroed(size_t size)
     char *pointer = alloc_beyond_small(size, &zeros);
     if (!pointer)
         return NULL;
+    size = locate_unread(pointer).usable; /* programs take that for their capacity */
     if (zeros.start >= zeros.end)
         return memset(pointer, 0, size);
     size_t before = min_size(excess_of((uintptr_t)zeros.start, (uintptr_t)pointer), size);
@@ -136,7 +137,9 @@ static NOINLINE void alloc_free_heap_slow(void *pointer, size_t size, const stru
 NOINLINE void alloc_free_slow(void *pointer)
 {
     struct place place = locate(pointer);
-    if (place.kind == KIND_SMALL) {
+    if (place.kind == KIND_SMALL && !slab_has_block(place.granule, pointer)) {
+        release_block(pointer);
+    } else if (place.kind == KIND_SMALL) {
         alloc_free_small(pointer, place.granule);
     } else if (place.kind == KIND_HUGE) {
         huge_free(pointer);

@@ -9,7 +9,8 @@ static struct link *_Atomic release_waiting;
 static COLD void release_later(struct link *block)
 {
     const struct granule *slab = pagemap_granule(block);
-    uint16_t generation = slab_has_block(slab, block) ? slab->generation : 0;
+    uint16_t generation =
+        slab_has_block(slab, block) || block_header(block_of(block)) & BLOCK_WITHHELD ? slab->generation : 0;
     struct link *next = load_relaxed(&release_waiting);
     do
         link_write(block, next, generation);

@@ -43,8 +43,10 @@ static bool sparse_dissolve(struct arena *arena, char *start)
         heap_split(&arena->heap, block_of(start), (size_t)(survivors[index] - start));
     /* A survivor's owner may read its header as soon as the slab is gone, so every size is final by then. */
     struct block *gaps[SPARSE_SURVIVORS_MAX + 1];
-    for (size_t index = 0; index < count; index++)
+    for (size_t index = 0; index < count; index++) {
         gaps[index] = heap_split(&arena->heap, block_of(survivors[index]), block_size_for(slab->size));
+        block_withhold(block_of(survivors[index]), slab->size, arena->heap.key);
+    }
     gaps[count] = survivors[0] == start ? NULL : block_of(start);
     slab_retire(arena, slab, start);
     for (size_t index = 0; index <= count; index++)

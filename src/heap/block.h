@@ -4,7 +4,7 @@
  *   free:    | header | next | prev | ...    | footer |
  *
  * A block starts 8 bytes before a multiple of 16 and its size, header included, is a multiple of 16. The header is
- * | checksum:24 | size:36 | flags:4 |, and the footer repeats the size. Two free blocks never touch. */
+ * | checksum:22 | withheld:2 | size:36 | flags:4 |, and the footer repeats the size. Two free blocks never touch. */
 #pragma once
 
 #include "base/print.h"
@@ -16,6 +16,10 @@
 #define BLOCK_MIN (sizeof(struct block) + BLOCK_FOOTER)
 #define BLOCK_SIZE_BITS 40
 #define BLOCK_MAX (((size_t)1 << BLOCK_SIZE_BITS) - BLOCK_ALIGN)
+
+/* Words at the end of a block in use that its owner was never promised: see block_withhold. */
+#define BLOCK_WITHHELD ((uint64_t)3 << BLOCK_SIZE_BITS)
+#define BLOCK_CHECKSUM_SHIFT (BLOCK_SIZE_BITS + 2)
 
 #define BLOCK_USED ((uint64_t)1)
 #define BLOCK_PREV_FREE ((uint64_t)2)
@@ -84,21 +88,33 @@ INLINE size_t *block_footer_before(const struct block *block)
     return (size_t *)block - 1;
 }
 
-/* Covers the address, the size and BLOCK_USED: the other flags change without it. `key` is odd. */
+/* Covers the address, the sizes and BLOCK_USED: the other flags change without it. `key` is odd. */
 INLINE uint64_t block_checksum(const struct block *block, uint64_t header, uint64_t key)
 {
-    uint64_t covered = (header & (BLOCK_MAX | BLOCK_USED)) << (64 - BLOCK_SIZE_BITS - 4);
-    return ((uintptr_t)block ^ covered) * key >> BLOCK_SIZE_BITS;
+    uint64_t covered = (header & (BLOCK_WITHHELD | BLOCK_MAX | BLOCK_USED)) << (60 - BLOCK_CHECKSUM_SHIFT);
+    return ((uintptr_t)block ^ covered) * key >> BLOCK_CHECKSUM_SHIFT;
 }
 
 INLINE bool block_header_is_sound(const struct block *block, uint64_t header, uint64_t key)
 {
-    return header >> BLOCK_SIZE_BITS == block_checksum(block, header, key);
+    return header >> BLOCK_CHECKSUM_SHIFT == block_checksum(block, header, key);
 }
 
 INLINE void block_write(struct block *block, size_t size, uint64_t flags, uint64_t key)
 {
-    store_relaxed(&block->header, block_checksum(block, size | flags, key) << BLOCK_SIZE_BITS | size | flags);
+    store_relaxed(&block->header, block_checksum(block, size | flags, key) << BLOCK_CHECKSUM_SHIFT | size | flags);
+}
+
+/* Makes a block in use report `usable` bytes, which is at most three words under what it has, until it is resized. */
+INLINE void block_withhold(struct block *block, size_t usable, uint64_t key)
+{
+    uint64_t words = (block_size(block) - BLOCK_HEADER - usable) / sizeof(uint64_t);
+    block_write(block, block_size(block), (block_header(block) & (BLOCK_ALIGN - 1)) | words << BLOCK_SIZE_BITS, key);
+}
+
+INLINE size_t block_usable(uint64_t header)
+{
+    return (header & BLOCK_MAX) - BLOCK_HEADER - ((header & BLOCK_WITHHELD) >> BLOCK_SIZE_BITS) * sizeof(uint64_t);
 }
 
 INLINE bool block_is_soundly_free(const struct block *block, uint64_t key)

@@ -55,7 +55,7 @@ static void stats_count_arena(struct tally *tallies, struct arena *arena)
             if (load_relaxed(&slab->limit))
                 stats_count(tallies, slab->size, (size_t)(slab->carved - slab->idle));
             else if (block_is_used(block))
-                stats_count(tallies, block_size(block) - BLOCK_HEADER, 1);
+                stats_count(tallies, block_usable(block_header(block)), 1);
         }
     }
     lock_release(&arena->lock);

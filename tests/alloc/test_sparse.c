@@ -9,17 +9,25 @@
 enum { BLOCKS = 40000 };
 
 static char *blocks[BLOCKS];
+static size_t usable[BLOCKS];
 
 __attribute__((constructor)) static void start(void)
 {
     process_start();
 }
 
+static bool is_in_a_slab(const void *block)
+{
+    return slab_has_block(pagemap_granule(block), block);
+}
+
 /* Leaves about one block in `one_in`, each filled with its index. */
 static void leave_survivors(size_t size, size_t one_in, uint64_t seed)
 {
-    for (size_t i = 0; i < BLOCKS; i++)
+    for (size_t i = 0; i < BLOCKS; i++) {
         pattern_fill(blocks[i] = alloc_fast(size), size, i);
+        usable[i] = locate(blocks[i]).usable;
+    }
     for (size_t i = 0; i < BLOCKS; i++) {
         if (random_next(&seed) % one_in) {
             alloc_free_fast(blocks[i]);
@@ -37,7 +45,7 @@ static void *free_survivors(void *size)
     return NULL;
 }
 
-TEST(survivors_of_every_size_become_heap_blocks_with_their_contents)
+TEST(survivors_of_every_size_become_heap_blocks_with_their_contents_and_usable_size)
 {
     for (size_t size = BLOCK_ALIGN; size <= SMALL_MAX; size += BLOCK_ALIGN) {
         size_t survivors = 0, with_headers = 0;
@@ -46,10 +54,9 @@ TEST(survivors_of_every_size_become_heap_blocks_with_their_contents)
         assert_null(census_check());
         for (size_t i = 0; i < BLOCKS; i++) {
             if (blocks[i]) {
-                struct place place = locate(blocks[i]);
-                assert_in_range(place.usable, size, size + BLOCK_HEADER + BLOCK_MIN);
+                assert_int_equal(locate(blocks[i]).usable, usable[i]);
                 survivors++;
-                with_headers += place.kind == KIND_HEAP;
+                with_headers += !is_in_a_slab(blocks[i]);
             }
         }
         assert_true(with_headers > survivors / 2);
@@ -75,7 +82,7 @@ static void free_a_neighbour_again(size_t size)
     leave_survivors(size, 100, 1);
     alloc_trim();
     size_t i = BLOCKS / 2;
-    while (!blocks[i] || locate(blocks[i]).kind != KIND_HEAP)
+    while (!blocks[i] || is_in_a_slab(blocks[i]))
         i++;
     alloc_free_fast(blocks[i] + size);
 }
@@ -92,10 +99,10 @@ TEST(a_slab_of_few_blocks_dissolves_with_several_survivors)
     size_t in_slabs = 0, in_slabs_after_trim = 0;
     leave_survivors(512, 6, 1);
     for (size_t i = 0; i < BLOCKS; i++)
-        in_slabs += blocks[i] && locate(blocks[i]).kind == KIND_SMALL;
+        in_slabs += blocks[i] && is_in_a_slab(blocks[i]);
     alloc_trim();
     for (size_t i = 0; i < BLOCKS; i++)
-        in_slabs_after_trim += blocks[i] && locate(blocks[i]).kind == KIND_SMALL;
+        in_slabs_after_trim += blocks[i] && is_in_a_slab(blocks[i]);
     assert_in_range(in_slabs_after_trim, 0, in_slabs / 4 * 3);
     free_survivors((void *)512);
     assert_null(census_check());
