@@ -5,7 +5,8 @@ function(add_long_test name)
 endfunction()
 
 set(pytest ${TEST_PYTHON} -B -m pytest -q -s -p no:cacheprovider ${CMAKE_CURRENT_SOURCE_DIR})
-foreach(suite cpython stress_ng redis postgresql node java chromium bad_alloc own_build soak repeats)
+foreach(suite cpython stress_ng redis postgresql node java chromium ruby rocksdb bind prolog scanelf man qemu
+    bad_alloc own_build soak repeats)
   add_long_test(${suite} ${pytest} -k test_${suite}_)
 endforeach()
 

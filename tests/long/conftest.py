@@ -27,10 +27,10 @@ class Side:
         return {name: value for name, value in self.environment.items() if not name.startswith("LD_DEBUG")}
 
 
-def malloc_bindings(logs):
-    """The loader's lines about malloc, which name the file that asked and the file that answered."""
+def bindings_of(symbol, logs):
+    """The loader's lines about a symbol, which name the file that asked and the file that answered."""
     return [line for log in logs.iterdir() for line in log.read_text(errors="replace").splitlines()
-            if "normal symbol `malloc'" in line]
+            if f"normal symbol `{symbol}'" in line]
 
 
 @pytest.fixture
@@ -50,12 +50,12 @@ def same_on_both(library):
             shutil.rmtree(top / "work")
             return result
 
-        def same_on_both(work, program, has_own_malloc=False):
+        def same_on_both(work, program, has_own_malloc=False, symbol="malloc"):
             expected = run(work)
             options = {name: value for name, value in os.environ.items() if name.startswith("MYMALLOC_")}
             assert run(work, LD_PRELOAD=preload, LD_DEBUG="bindings", LD_DEBUG_OUTPUT=str(logs / "log"),
                        **options) == expected
-            bindings = malloc_bindings(logs)
+            bindings = bindings_of(symbol, logs)
             if has_own_malloc:  # it wins over any preload, so the library can only be shown to have been loaded
                 assert any(f"binding file {preload} [0] to " in line and program in line
                            for log in logs.iterdir() for line in log.read_text(errors="replace").splitlines())

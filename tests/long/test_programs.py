@@ -51,6 +51,24 @@ def test_java_computes_the_same_in_its_threads(same_on_both):
     assert len(same_on_both(lambda side: side.run("java", "-Xmx256m", HERE / "Work.java"), "libjvm").split()) == 4
 
 
+def test_ruby_computes_the_same_in_threads_fibers_and_a_child(same_on_both):
+    """Its collector is paced by malloc_usable_size."""
+    assert len(same_on_both(lambda side: side.run("ruby", HERE / "work.rb"), "libruby").split()) == 5
+
+
+def test_rocksdb_stores_the_same_data_through_flushes_and_compactions(same_on_both):
+    """Its block cache is charged by malloc_usable_size, and its threads free each other's blocks."""
+    def work(side):
+        bench = ["db_bench", "--db=data", "--num=200000", "--seed=1", "--write_buffer_size=2000000",
+                 "--cache_size=4000000", "--max_background_jobs=4", "--compression_type=zstd"]
+        side.run(*bench, "--benchmarks=fillrandom,overwrite,deleterandom,compact")
+        reads = side.run(*bench, "--use_existing_db", "--benchmarks=readrandom", "--threads=4", "--reads=20000")
+        rows = side.run("ldb", "--db=data", "--hex", "scan")
+        return rows.count("\n"), hashlib.sha256(rows.encode()).digest(), re.search(r"\d+ of \d+ found", reads)[0]
+
+    assert same_on_both(work, "librocksdb")[0] > 10000
+
+
 def test_chromium_renders_the_same_page(same_on_both):
     flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
              "--disable-component-update", "--disable-sync", "--host-resolver-rules=MAP * ~NOTFOUND",

@@ -1,6 +1,7 @@
 """Servers that fork, under a bounded load on loopback, end with the same data as on glibc."""
 import contextlib
 import os
+import re
 import shutil
 import signal
 import socket
@@ -20,6 +21,12 @@ for i = 1, 20000 do
     redis.call('unlink', 's' .. (n * 3) % 30011)
 end
 """
+
+# Few survivors among many small blocks, then large ones: the allocator reuses the space around blocks in use.
+# A key, its value and its table entry differ in size, so that no two survivors lie side by side.
+DRIFT = ("for i = 1, 700000 do redis.call('set', 'key:' .. i, string.rep('v', 30)) end",
+         "for i = 1, 700000 do if i % 32 ~= 0 then redis.call('del', 'key:' .. i) end end",
+         "for i = 1, 6000 do redis.call('set', 'large:' .. i, string.rep('x', 20000)) end")
 
 
 def free_port():
@@ -87,6 +94,33 @@ def test_redis_keeps_the_same_data_through_background_saves(same_on_both):
             return digest, int(ask("dbsize"))
 
     assert same_on_both(work, "redis-server")[1] > 5000
+
+
+def test_redis_counts_the_same_used_memory_after_every_round(same_on_both):
+    """It adds malloc_usable_size to a counter when it allocates, and subtracts it when it frees."""
+    def work(side):
+        port = free_port()
+        client = ["redis-cli", "-e", "-h", "127.0.0.1", "-p", port]
+
+        def ask(*words):
+            return side.run(*client, *words, env=side.untraced())
+
+        def one_round():
+            for script in DRIFT:
+                ask("eval", script, "0")
+            ask("flushall", "sync")
+            return int(re.search(r"^used_memory:(\d+)", ask("info", "memory"), re.MULTILINE)[1])
+
+        with serving(side, "redis-server", "--bind", "127.0.0.1", "--port", port, "--save", "", "--maxmemory", "1gb",
+                     "--busy-reply-threshold", "600000", "--slowlog-log-slower-than", "-1"):
+            wait_until(lambda: succeeds(*client, "dbsize"))
+            used = [one_round() for _ in range(5)]
+            print("used_memory after each round:", used)
+            # The first round makes tables that stay. After it, only the buffers of clients come and go.
+            assert max(used[1:]) - min(used[1:]) < 50_000, used
+            return ask("set", "key", "value")
+
+    assert same_on_both(work, "redis-server") == "OK\n"
 
 
 def test_postgresql_has_the_same_balances_after_pgbench(same_on_both):
