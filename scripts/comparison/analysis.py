@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from . import ratios
 from .judge import Failure, judge
 from .ratios import Ratio
-from .results import BASELINE, Derived, Results, Sample, Workload
+from .results import BASELINE, CONTROL, Derived, Results, Sample, Workload
 
-TIMES, SIZES = ("cpu", "wall", "client-time"), ("peak-rss", "mean-rss", "settled-rss")
-MEASURED = (*TIMES, *SIZES, "faults")  # a run has those that apply to it; a benchmark may print more
+SIZES = ("peak-rss", "mean-rss", "settled-rss")
+# A run has those that apply to it; a benchmark may print more.
+MEASURED = ("cpu", "wall", "client-time", *SIZES, "faults")
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,14 @@ class Analysis:
 
     def has_failures(self) -> bool:
         return any(judgement.failures for judgement in self.judgements.values())
+
+    def rivals(self) -> list[str]:
+        return [name for name in self.allocators if name not in (BASELINE, CONTROL)]
+
+    def weighed(self) -> list[str]:
+        """The figures that the verdict goes by."""
+        return [figure for figure in dict.fromkeys((self.results.time_figure, "cpu", "client-time", *SIZES))
+                if self.having(figure)]
 
     def own_figures(self, workload: Workload) -> list[str]:
         """Those that the workload prints itself."""

@@ -1,5 +1,6 @@
 """The charts, as SVG text."""
 
+import functools
 import io
 import itertools
 import warnings
@@ -8,7 +9,7 @@ from typing import Any
 import matplotlib  # type: ignore[import]
 from matplotlib.figure import Figure  # type: ignore[import]
 from matplotlib.lines import Line2D  # type: ignore[import]
-from matplotlib.ticker import MaxNLocator  # type: ignore[import]
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter  # type: ignore[import]
 
 from . import wording
 from .analysis import Analysis
@@ -17,9 +18,10 @@ from .results import BASELINE, CONTROL, Workload
 
 # Told apart with the common kinds of colour blindness, too.
 COLOURS = {BASELINE: "#4b5563", CONTROL: "#b4bac4", "mymalloc": "#0072b2", "jemalloc": "#e69f00",
-           "mimalloc": "#009e73", "tcmalloc": "#cc79a7"}
-SPARE_COLOURS = ("#d55e00", "#56b4e9", "#7a4fb5", "#8c6d31", "#a3b518", "#000000")
+           "mimalloc": "#009e73", "tcmalloc": "#cc79a7", "glibc-tuned": "#000000", "jemalloc-tuned": "#d55e00"}
+SPARE_COLOURS = ("#56b4e9", "#7a4fb5", "#8c6d31", "#a3b518", "#d55e00", "#000000")
 LABEL_LIMIT = 44
+WIDEST_LINEAR = 8  # ratios that are further apart get a logarithmic axis
 
 matplotlib.rcdefaults()
 matplotlib.rcParams.update({
@@ -31,18 +33,22 @@ matplotlib.rcParams.update({
 
 def overview(analysis: Analysis) -> str:
     """Time against memory, and beside it each workload's figures. Empty if there is nothing to draw."""
-    panels = []
-    if _mean_points(analysis):
-        panels.append(_draw_scatter)
-    if len(_headline_rows(analysis)) > 1:
-        panels.append(_draw_by_workload)
+    time, has_servers = analysis.results.time_figure, any(subject.client for subject in analysis.averaged)
+    rows = _headline_rows(analysis)
+    panels = [functools.partial(_draw_scatter, time=time, size=size)
+              for size in ("peak-rss", "settled-rss")[:2 if has_servers or len(rows) == 1 else 1]
+              if _mean_points(analysis, time, size)]
+    if len(rows) > 1:
+        panels.append(functools.partial(_draw_by_workload, rows=rows))
+    if len(rows) > 1 and has_servers:
+        panels.append(functools.partial(_draw_by_workload, rows=[(subject, "settled-rss") for subject, _ in rows]))
     if _second_figure_rows(analysis):
-        panels.append(_draw_second_figure)
+        panels.append(functools.partial(_draw_second_figure))
     if not panels:
         return ""
-    figure = Figure(figsize=(5 + 3 * len(panels), max(4.4, 1.4 + 0.24 * len(_headline_rows(analysis)))),
-                    constrained_layout=True)
-    for panel, axes in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0]):
+    down, across = (2, 2) if len(panels) == 4 else (1, len(panels))
+    figure = Figure(figsize=(5 + 3 * across, down * max(4.4, 1.4 + 0.24 * len(rows))), constrained_layout=True)
+    for panel, axes in zip(panels, figure.subplots(down, across, squeeze=False).flat):
         panel(axes, analysis)
     colours = {name: colour for name, colour in _colours(analysis).items()
                if any(analysis.samples(subject.name, name) for subject in analysis.workloads)}
@@ -54,16 +60,19 @@ def overview(analysis: Analysis) -> str:
 
 
 def workload(analysis: Analysis, subject: Workload) -> str:
-    """Bars for its two main figures, and its RSS over time."""
+    """Bars for its main figures, and its RSS over time."""
+    shown = [name for name in dict.fromkeys((_main_figure(analysis, subject), "client-time", "peak-rss", "settled-rss"))
+             if analysis.cell(subject.name, BASELINE, name)]
     height = 0.95 + 0.25 * max(len(analysis.allocators), 4)
     figure = Figure(figsize=(11, height))
-    left, middle, right = figure.subplots(1, 3, gridspec_kw={
+    *bars, last = figure.subplots(1, len(shown) + 1, squeeze=False, gridspec_kw={
         "left": 0.04 + 0.0065 * max(len(_label(name)) for name in analysis.allocators), "right": 0.985,
-        "top": 1 - 0.3 / height, "bottom": 0.45 / height, "wspace": 0.18, "width_ratios": (1, 1, 1.3)})
-    _draw_bars(left, analysis, subject, _main_figure(analysis, subject))
-    _draw_bars(middle, analysis, subject, "peak-rss")
-    middle.set_yticks([])
-    _draw_trace(right, analysis, subject)
+        "top": 1 - 0.3 / height, "bottom": 0.45 / height, "wspace": 0.22, "width_ratios": [1] * len(shown) + [1.6]})[0]
+    for axes, name in zip(bars, shown):
+        _draw_bars(axes, analysis, subject, name)
+    for axes in bars[1:]:
+        axes.set_yticks([])
+    _draw_trace(last, analysis, subject)
     return _svg(figure)
 
 
@@ -91,34 +100,61 @@ def _main_figure(analysis: Analysis, subject: Workload) -> str:
     return own[0] if own and time not in own and not analysis.results.second_figure else time
 
 
-def _whiskers(ratio: Ratio, scale: float = 1) -> list[list[float]]:
-    low, high = ratio.interval or (ratio.value, ratio.value)
-    return [[scale * (1 - low / ratio.value)], [scale * (high / ratio.value - 1)]]
+def _span(ratio: Ratio) -> tuple[float, float]:
+    """What is drawn of a ratio. An interval that says nothing is left out, and any other is drawn whole."""
+    return ratio.interval if ratio.interval and not ratio.needs_more_runs else (ratio.value, ratio.value)
 
 
-def _mean_points(analysis: Analysis) -> dict[str, tuple[Ratio, Ratio]]:
-    return {name: (memory, time) for name in analysis.allocators
-            if (memory := analysis.mean(name, "peak-rss"))
-            and (time := analysis.mean(name, analysis.results.time_figure))}
+def _whiskers(ratio: Ratio) -> list[list[float]]:
+    low, high = _span(ratio)
+    return [[ratio.value - low], [high - ratio.value]]
 
 
-def _draw_scatter(axes: Any, analysis: Analysis) -> None:
-    points, colours = _mean_points(analysis), _colours(analysis)
+def _scale_ratios(set_scale: Any, axis: Any, values: list[float]) -> None:
+    if max(values) / min(values) > WIDEST_LINEAR:
+        set_scale("log")
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(NullFormatter())
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if max(values) / min(values) < 200 else (1,)))
+
+
+def _mean_points(analysis: Analysis, time: str, size: str) -> dict[str, tuple[Ratio, Ratio]]:
+    return {name: (across, up) for name in analysis.allocators
+            if (across := analysis.mean(name, size)) and (up := analysis.mean(name, time))}
+
+
+def _draw_scatter(axes: Any, analysis: Analysis, time: str, size: str) -> None:
+    points, colours = _mean_points(analysis, time, size), _colours(analysis)
     axes.axhline(1, color="#d1d5db", linewidth=1, zorder=1)
     axes.axvline(1, color="#d1d5db", linewidth=1, zorder=1)
-    for name, (memory, time) in points.items():
-        axes.errorbar(memory.value, time.value, xerr=_whiskers(memory, memory.value), yerr=_whiskers(time, time.value),
-                      fmt="o", markersize=8, elinewidth=1, color=colours[name], zorder=2 if name == CONTROL else 3)
-        if name != CONTROL:  # it lies on glibc
-            axes.annotate(_label(name), (memory.value, time.value), xytext=(7, 5), textcoords="offset points")
-    # The points set the view. The intervals of very few runs would shrink them to one dot.
-    for index, set_limits in enumerate((axes.set_xlim, axes.set_ylim)):
-        values = [point[index].value for point in points.values()]
-        margin = max(0.04, 0.2 * (max(values) - min(values)))
-        set_limits(max(0, min(values) - margin), max(values) + margin)
-    axes.set_xlabel("Peak RSS, ratio to glibc")
-    axes.set_ylabel(_label(f"{wording.figure_title(analysis.results.time_figure)}, ratio to glibc"))
+    unknown = {name for name, point in points.items()
+               if name != BASELINE and any(ratio.needs_more_runs for ratio in point)}
+    for name, (across, up) in points.items():
+        axes.errorbar(across.value, up.value, xerr=_whiskers(across), yerr=_whiskers(up), fmt="o", markersize=8,
+                      elinewidth=1, capsize=2, color=colours[name], zorder=2 if name == CONTROL else 3,
+                      markerfacecolor="white" if name in unknown else colours[name])
+    for index, (set_scale, axis) in enumerate(((axes.set_xscale, axes.xaxis), (axes.set_yscale, axes.yaxis))):
+        _scale_ratios(set_scale, axis, [end for point in points.values() for end in _span(point[index])])
+    axes.update_datalim([(0.97, 0.97), (1.03, 1.03)])  # so that a tiny difference looks tiny
+    axes.margins(0.12)
+    _name_points(axes, {name: (across.value, up.value) for name, (across, up) in points.items() if name != CONTROL})
+    axes.set_xlabel(f"{wording.figure_title(size)}, ratio to glibc"
+                    + ("\nHollow: too few runs for an interval" if unknown else ""))
+    axes.set_ylabel(_label(f"{wording.figure_title(time)}, ratio to glibc"))
     axes.set_title("Time against memory (lower left is better)")
+
+
+def _name_points(axes: Any, points: dict[str, tuple[float, float]]) -> None:
+    """A name that would cover another is left to the legend."""
+    axes.autoscale_view()
+    taken: list[tuple[float, float]] = []
+    for name, point in points.items():
+        x, y = (axes.transScale + axes.transLimits).transform(point)
+        for rise, offset in ((0.03, 5), (-0.03, -12)):
+            if all(abs(x - other_x) > 0.2 or abs(y + rise - other_y) > 0.04 for other_x, other_y in taken):
+                axes.annotate(_label(name), point, xytext=(7, offset), textcoords="offset points")
+                taken.append((x, y + rise))
+                break
 
 
 def _headline_rows(analysis: Analysis) -> list[tuple[str, str]]:
@@ -126,8 +162,7 @@ def _headline_rows(analysis: Analysis) -> list[tuple[str, str]]:
             if analysis.samples(subject.name, BASELINE)]
 
 
-def _draw_by_workload(axes: Any, analysis: Analysis) -> None:
-    rows = _headline_rows(analysis)
+def _draw_by_workload(axes: Any, analysis: Analysis, rows: list[tuple[str, str]]) -> None:
     everything = [1.0]
     axes.axvline(1, color=COLOURS[BASELINE], linewidth=1)
     for name, colour in reversed(_colours(analysis).items()):
@@ -136,9 +171,7 @@ def _draw_by_workload(axes: Any, analysis: Analysis) -> None:
         axes.plot([value for value, _ in found], [place for _, place in found], "o", color=colour, alpha=0.9,
                   zorder=2 if name == CONTROL else 4 if name == "mymalloc" else 3)
         everything += [value for value, _ in found]
-    if max(everything) / min(everything) > 8:
-        axes.set_xscale("log")
-        axes.xaxis.set_major_formatter("{x:g}")
+    _scale_ratios(axes.set_xscale, axes.xaxis, everything)
     axes.set_yticks(range(len(rows)), [_label(subject) for subject, _ in rows])
     axes.invert_yaxis()
     axes.grid(axis="y")
@@ -176,17 +209,19 @@ def _draw_bars(axes: Any, analysis: Analysis, subject: Workload, figure: str) ->
         cell, failure = analysis.cell(subject.name, name, figure), analysis.failure(subject.name, name)
         if cell:
             length = cell.ratio.value if cell.ratio else 1 if name == BASELINE else 0
-            lengths.append(length)
-            axes.barh(place, length, 0.68, color=colour, xerr=_whiskers(cell.ratio, length) if cell.ratio else None,
+            lengths.append(_span(cell.ratio)[1] if cell.ratio else length)
+            unknown = cell.ratio and cell.ratio.needs_more_runs
+            axes.barh(place, length, 0.68, color="white" if unknown else colour, edgecolor=colour,
+                      xerr=_whiskers(cell.ratio) if cell.ratio and not unknown else None,
                       error_kw={"elinewidth": 0.8, "ecolor": "#111827"})
             axes.text(0.99, place, _label(wording.quantity(cell.value, cell.unit)), va="center", ha="right",
-                      transform=axes.get_yaxis_transform(), bbox={"color": "white", "pad": 1})
+                      transform=axes.get_yaxis_transform())
         elif failure:
             axes.text(0.02, place, failure.label, va="center", color="#b91c1c", transform=axes.get_yaxis_transform())
     axes.axvline(1, color="#9ca3af", linewidth=0.8, zorder=0)
-    axes.set_xlim(0, 1.45 * max(lengths))
+    axes.set_xlim(0, 1.75 * max(lengths))
     axes.set_ylim(len(analysis.allocators) - 0.5, -0.5)
-    axes.xaxis.set_major_locator(MaxNLocator(4, steps=(1, 2, 5, 10)))
+    axes.xaxis.set_major_locator(MaxNLocator(3, steps=(1, 2, 5, 10)))
     axes.set_yticks(range(len(analysis.allocators)), [_label(name) for name in analysis.allocators])
     axes.tick_params(axis="y", length=0)
     axes.set_xlabel("ratio to glibc")
@@ -206,4 +241,4 @@ def _draw_trace(axes: Any, analysis: Analysis, subject: Workload) -> None:
     axes.yaxis.set_major_locator(MaxNLocator(4))
     axes.grid(axis="y")
     axes.set_xlabel("CPU seconds" if subject.method == "duet" else "seconds")
-    axes.set_title("RSS over time in the first run, MiB")
+    axes.set_title("RSS in the first run, MiB")

@@ -104,6 +104,10 @@ def _measure(record: Results, suite: Suite, scratch: Path, timeout: float | None
             scheduler.measure(announce)
         record.notes += [f"{allocator.library} changed during the comparison, so its figures may mix two builds."
                          for allocator in record.allocators if allocators.digest(allocator.library) != allocator.sha256]
+        if suite.tasks[0].stdin is None and command.has_unread_input():
+            record.notes.append("No run got what was piped in: "
+                                + ("it came too late; --stdin - waits for it." if suite.name is None
+                                   else "a suite's workloads name their own input."))
     except BaseException:
         record.interrupted = True
         raise

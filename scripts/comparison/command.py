@@ -1,12 +1,14 @@
 """Describes the command or server on the command line as a suite of one workload."""
 
 import argparse
+import fcntl
 import os
 import re
 import select
 import shlex
 import shutil
 import stat
+import termios
 from pathlib import Path
 
 from . import layout, terminal
@@ -15,7 +17,7 @@ from .results import Workload
 from .suites import SUITE_RUNS, Suite, Task
 
 RUNS = 10
-SETTLE_SECONDS = 15.0  # the slowest of the usual allocators takes 10 s to give memory back
+SETTLE_SECONDS = 15.0  # jemalloc takes 10 s to give memory back
 PIPE_PATIENCE_SECONDS = 2.0
 INPUT_LIMIT_GIB = 4  # an endless input must not fill the disk
 
@@ -24,7 +26,8 @@ def as_suite(chosen: argparse.Namespace) -> Suite:
     words = chosen.command
     if not shutil.which(words[0]):
         raise CompareError(f"cannot run {words[0]}: {_why_not(words)}")
-    workload = Workload("command", shlex.join(words), words, "duet" if chosen.duet else "turns",
+    summary = shlex.join(words) + (f"  # client: {chosen.client[-1]}" if chosen.client else "")
+    workload = Workload("command", summary, words, "duet" if chosen.duet else "turns",
                         expected_status=chosen.expect_status or 0, client=chosen.client or [],
                         settle=chosen.settle or 0.0, duration=chosen.duration)
     task = Task(workload, prepare=chosen.prepare or [], ready=chosen.ready or [], trickle=chosen.trickle or [])
@@ -62,13 +65,24 @@ def repeatable_input(name: str | None, scratch: Path) -> str | None:
 
 def _is_piped_in() -> bool:
     """ssh and CI leave open a pipe that nobody writes to, so a silent one is not waited for."""
-    try:
-        if stat.S_IFMT(os.fstat(0).st_mode) not in (stat.S_IFIFO, stat.S_IFREG, stat.S_IFSOCK):
-            return False
-    except OSError:
+    if not _is_redirected():
         return False
     if select.select([0], [], [], PIPE_PATIENCE_SECONDS)[0]:
         return True
     terminal.say(f"nothing came on standard input in {PIPE_PATIENCE_SECONDS:g} s, so the runs get no input; "
                  "--stdin - waits for it")
     return False
+
+
+def has_unread_input() -> bool:
+    try:
+        return _is_redirected() and any(fcntl.ioctl(0, termios.FIONREAD, bytes(4)))
+    except OSError:
+        return False
+
+
+def _is_redirected() -> bool:
+    try:
+        return stat.S_IFMT(os.fstat(0).st_mode) in (stat.S_IFIFO, stat.S_IFREG, stat.S_IFSOCK)
+    except OSError:
+        return False

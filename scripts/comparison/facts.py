@@ -24,4 +24,9 @@ def setting(results: Results) -> list[tuple[str, str]]:
 
 
 def about(workload: Workload) -> str:
-    return "; ".join([METHODS[workload.method], *(f"{name} {version}" for name, version in workload.versions.items())])
+    parts = [METHODS[workload.method]]
+    if workload.settle:
+        parts.append(f"rests for {workload.settle:g} s after its client")
+    if workload.duration:
+        parts.append(f"ended after {workload.duration:g} s")
+    return "; ".join([*parts, *(f"{name} {version}" for name, version in workload.versions.items())])

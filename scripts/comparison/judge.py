@@ -52,7 +52,8 @@ def judge(results: Results, workload: Workload) -> Judgement:
         judgement.notes.append(f"It exits with status {status} on glibc too: check that it did the work you meant.")
     unproven = {why for own in judgement.samples.values() for sample in own for why in sample.unproven}
     judgement.notes += [f"Part of it did not run on the allocator under test: {why}." for why in sorted(unproven)]
-    judgement.notes += _warnings(judgement.samples, reference)
+    if len(reference) > 1 or not workload.client:  # one log of a server cannot show that its ports and times vary
+        judgement.notes += _warnings(judgement.samples, reference)
     return judgement
 
 

@@ -4,7 +4,7 @@ import base64
 import html
 from pathlib import Path
 
-from . import charts, facts, tables, verdict
+from . import advice, charts, facts, tables, verdict
 from .analysis import Analysis
 from .results import BASELINE, Workload
 from .wording import printable
@@ -25,6 +25,7 @@ def render(analysis: Analysis, overview: str) -> str:
         _element("p", facts.subtitle(results), "quiet"),
         '<section id="verdict"><h2>Verdict</h2><ul>',
         *(_element("li", line, "failed") for line in verdict.failures(analysis)),
+        *(_element("li", line, "advice") for line in advice.sentences(analysis)),
         *(_element("li", line) for line in verdict.findings(analysis)),
         *(_element("li", line, "quiet") for line in verdict.notes(analysis)),
         "</ul></section>",
@@ -32,6 +33,7 @@ def render(analysis: Analysis, overview: str) -> str:
         _element("p", tables.legend(analysis), "quiet"),
         *map(_table, tables.build(analysis)),
         _element("h2", "In detail"),
+        _element("p", "Lines on bars are 95% intervals. A hollow bar had too few runs for one.", "quiet"),
         *(_workload(analysis, workload) for workload in analysis.workloads),
         '<h2>Machine and allocators</h2><dl>',
         *(_element("dt", name) + _element("dd", value) for name, value in facts.setting(results)),

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from scipy.special import stdtrit  # type: ignore[import]
 
 CONFIDENCE = 0.95
+WIDEST = 3.0  # an interval that spans 1 says nothing if its top is more than this times its bottom
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,11 @@ class Ratio:
     def is_clear(self) -> bool:
         interval = self.interval
         return interval is not None and not interval[0] <= 1 <= interval[1]
+
+    @property
+    def needs_more_runs(self) -> bool:
+        interval = self.interval
+        return interval is None or (not self.is_clear and interval[1] > WIDEST * interval[0])
 
 
 def of_pairs(pairs: list[tuple[float, float]]) -> Ratio | None:

@@ -39,17 +39,18 @@ class Scheduler:
         return [(number, task) for number in range(self._results.runs) for task in self._tasks
                 if task.max_runs is None or number < task.max_runs]
 
-    def measure(self, announce: Callable[[str], None]) -> None:
+    def measure(self, announce: Callable[[int, str], None]) -> None:
         # A flag and not an exception, which could come between starting a process and remembering it.
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
                 signal.signal(number, self._request_stop)
         try:
-            for round_number, task in self.steps():
-                announce(f"{task.workload.name}, round {round_number + 1} of {self._results.runs}")
+            for done, (round_number, task) in enumerate(self.steps()):
+                step = f"{task.workload.name}, round {round_number + 1} of {self._results.runs}"
+                announce(done, step)
                 if round_number == 0:
                     self._set_up(task)
-                self._run_round(task, round_number)
+                self._run_round(task, round_number, lambda name: announce(done, f"{step}, on {name}"))
             self._await_finishing()
             for task in self._tasks:
                 self._recheck(task)
@@ -102,7 +103,7 @@ class Scheduler:
                 and (sample.outcome != "exited"
                      or sample.allocator == BASELINE and sample.exit_status != task.workload.expected_status)}
 
-    def _run_round(self, task: Task, round_number: int) -> None:
+    def _run_round(self, task: Task, round_number: int, announce_turn: Callable[[str], None]) -> None:
         broken = self._broken(task)
         if BASELINE in broken:
             return
@@ -110,8 +111,11 @@ class Scheduler:
         if task.workload.method == "turns":
             group = next(self._groups)
             for allocator in _rotated([baseline, *others], round_number):
-                if BASELINE not in self._broken(task):
-                    self._run_together(task, [allocator], round_number, group, None)
+                if BASELINE in self._broken(task):
+                    break
+                if task.workload.settle and not self._overlap:  # such a round takes minutes
+                    announce_turn(allocator.name)
+                self._run_together(task, [allocator], round_number, group, None)
             return
         partners = _partners(task)
         for start in range(0, max(len(others), 1), partners):

@@ -1,7 +1,6 @@
 """Progress on stderr and the outcome on stdout: drawn for a terminal, plain lines for a pipe."""
 
 import contextlib
-import itertools
 import math
 import os
 import sys
@@ -14,6 +13,7 @@ from rich.text import Text
 
 from . import layout, tables, verdict
 from .analysis import Analysis
+from .results import BASELINE
 from .wording import printable
 
 STYLES = {"plain": "", "better": "green", "worse": "red", "unclear": "", "failed": "bold red"}
@@ -41,27 +41,27 @@ def say(message: str) -> None:
 
 
 @contextlib.contextmanager
-def progress_bar(total: int) -> Iterator[Callable[[str], None]]:
-    """Gives a function to call as each step begins."""
-    done = itertools.count()
+def progress_bar(total: int) -> Iterator[Callable[[int, str], None]]:
+    """Gives a function to call with the number of steps that are done, and what is under way."""
     if not sys.stderr.isatty():
-        yield lambda step: say(f"[{next(done) + 1}/{total}] {step}")
+        yield lambda done, step: say(f"[{done + 1}/{total}] {step}")
         return
     columns = (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeElapsedColumn(),
                progress.TextColumn("{task.description}", markup=False))
     # Drawn seldom, since drawing competes with what is being measured.
     with progress.Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=1) as bar:
         task = bar.add_task("", total=total)
-        yield lambda step: bar.update(task, description=step, completed=next(done), refresh=True)
+        yield lambda done, step: bar.update(task, description=printable(step), completed=done, refresh=True)
 
 
 def show(analysis: Analysis) -> None:
-    all_tables = tables.build(analysis)
-    for table in all_tables:
+    if not any(analysis.samples(workload.name, BASELINE) for workload in analysis.workloads):
+        print("\n".join(map(printable, verdict.sentences(analysis) + verdict.notes(analysis))), flush=True)
+        return
+    for table in tables.build(analysis):
         (_draw if sys.stdout.isatty() else _print_plain)(table)
         print()
-    if all_tables:
-        print(tables.legend(analysis))
+    print(tables.legend(analysis))
     for note in verdict.notes(analysis):
         print(printable(note))
     print("\nVerdict")

@@ -36,12 +36,24 @@ def quantity(value: float, unit: str) -> str:
 
 
 def number(value: float) -> str:
-    return f"{value:.3f}" if value < 10 else f"{value:.1f}" if value < 1e5 else f"{value:.0e}"
+    return f"{value:.0e}" if not 0.001 <= value < 1e5 else f"{value:.3f}" if value < 10 else f"{value:.1f}"
 
 
 def interval(ratio: Ratio) -> str:
     bounds = ratio.interval
-    return f"{number(bounds[0])}-{number(bounds[1])}" if bounds else "one run"
+    if bounds is None:
+        return "one run"
+    return "too few runs" if ratio.needs_more_runs else f"{number(bounds[0])}-{number(bounds[1])}"
+
+
+def change(ratio: Ratio, figure: str) -> str:
+    if ratio.value >= 2:
+        return f"{ratio.value:.1f} times the {figure_name(figure)}"
+    return f"{abs(ratio.value - 1):.1%} {'less' if ratio.value < 1 else 'more'} {figure_name(figure)}"
+
+
+def listed(items: list[str], joint: str = "and") -> str:
+    return f"{', '.join(items[:-1])} {joint} {items[-1]}" if len(items) > 1 else items[0]
 
 
 def marked(ratio: Ratio) -> str:

@@ -21,6 +21,8 @@ class Compare:
         return [str(SCRIPTS / "compare"), "--out", str(self.out), *map(str, arguments)]
 
     def __call__(self, *arguments, status=0, **options):
+        if "input" not in options:
+            options.setdefault("stdin", subprocess.DEVNULL)
         done = subprocess.run(self.command(*arguments), cwd=self.folder, capture_output=True, text=True, timeout=500,
                               **options)
         assert done.returncode == status, done.stdout + done.stderr

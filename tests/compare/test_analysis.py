@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from comparison import ratios, verdict
+from comparison import advice, memory, ratios, verdict, wording
 from comparison.analysis import Analysis
 from comparison.results import Allocator, Derived, Figure, Results, Sample, Workload
 
@@ -64,6 +64,62 @@ def test_the_verdict_follows_the_figures_whoever_wins(ours, peer, expected):
     assert expected in said(record({"w": {"glibc": [1] * len(ours), "mymalloc": ours, "jemalloc": peer}}))
 
 
+def server(**rows):
+    """Each row gives the figures that differ from glibc's, as one value or as one for each round."""
+    usual = {"cpu": 10, "client-time": 10, "peak-rss": 200, "mean-rss": 200, "settled-rss": 200}
+    results = record({"w": dict.fromkeys(("glibc", *rows), [1, 1, 1])}, None)
+    for sample in results.samples:
+        sample.figures = {name: Figure(value[sample.round] if isinstance(value, list) else value,
+                                       "MiB" if "rss" in name else "s")
+                          for name, value in (usual | rows.get(sample.allocator, {})).items()}
+    return results
+
+
+@pytest.mark.parametrize("rows, expected", [
+    ({"a": {"settled-rss": 21, "cpu": 11}},
+     "Use a. What it gains over glibc: 89.5% less settled RSS (21.0 MiB against 200 MiB). "
+     "What it costs: 10.0% more CPU time (11.0 s against 10.0 s)."),
+    ({"a": {"cpu": 9}, "b": {"client-time": 7}}, "Use b. What it gains over glibc: 30.0% less client time"),
+    ({"a": {"mean-rss": 100}, "b": {"peak-rss": 150}}, "Use a."),
+    ({"a": {"cpu": 9, "peak-rss": 400}}, "Stay with glibc: no other allocator gains more than it costs."),
+    ({"a": {"cpu": 9.9, "peak-rss": 195}}, "Stay with glibc: no other allocator clearly gains"),
+    ({"a": {"cpu": 9}, "control": {"cpu": 8.8}}, "Stay with glibc"),
+    ({"glibc": {"peak-rss": 3}, "a": {"peak-rss": 1.5}}, "Stay with glibc"),
+    ({"a": {"cpu": [8, 10, 9]}}, "More --runs might show a gain for a."),
+    ({"a": {"cpu": [2, 10, 20]}}, "Too few runs to choose an allocator: try --runs 6."),
+    ({"a": {"settled-rss": 20, "cpu": [10, 12, 11]}}, "What it may cost, though"),
+    ({"a": {"settled-rss": 20, "cpu": [2, 10, 20]}}, "The runs are too few to tell its CPU time."),
+    ({"a": {"cpu": 8}, "b": {"cpu": [8.1, 7.9, 8.1]}}, "do not show it to be better than b."),
+])
+def test_the_advice_weighs_every_figure(rows, expected):
+    assert expected in " ".join(advice.sentences(Analysis(server(**rows))))
+
+
+def test_an_allocator_that_failed_anywhere_is_not_advised():
+    results = record({name: {"glibc": [1, 1], "b": [0.9, 0.9], "a": [0.1, 0.1]} for name in "vw"})
+    results.workloads[1].in_mean, results.samples[-1].outcome = False, "crashed"
+    assert advice.sentences(Analysis(results))[0] == "Use b."
+
+
+def test_the_advice_for_a_suite_names_the_worst_workload():
+    results = record({"v": {"glibc": [1, 1], "a": [0.5, 0.5]}, "w": {"glibc": [1, 1], "a": [1.2, 1.2]}})
+    assert "Its worst case is w, with 20.0% more CPU time." in said(results)
+
+
+def test_an_interval_that_says_nothing_is_not_printed():
+    assert wording.interval(ratios.of_pairs([(0.5, 1), (2.4, 1)])) == "too few runs"
+    assert wording.interval(ratios.of_pairs([(0.001, 1), (0.002, 1)])) == "2e-05-0.116"
+    assert "a against glibc: too few runs to tell CPU" in said(record({"w": {"glibc": [1, 1], "a": [0.5, 2.4]}}))
+
+
+def test_mean_rss_weighs_time_and_settled_rss_is_the_end_of_the_rest():
+    # Read often during a second at 200 MiB, and seldom during nine at 20 and then 10.
+    readings = [memory.Reading(tick / 100, 200) for tick in range(101)]
+    readings += [memory.Reading(seconds, mib) for seconds, mib in ((1, 20), (9, 20), (9.2, 10), (9.6, 10), (10, 10))]
+    assert memory.figures(readings, 1) == pytest.approx({"mean-rss": 37.1, "settled-rss": 10})
+    assert memory.figures(readings[:3], 0) == {}
+
+
 def test_a_control_that_strays_brings_a_warning():
     assert "Distrust" in said(record({"w": {"glibc": [1, 1], "control": [1.1, 1.0]}}))
     assert "Distrust" not in said(record({"w": {"glibc": [1, 1], "control": [1.01, 1.0]}}))
@@ -83,7 +139,7 @@ def test_an_unfinished_workload_is_in_nobodys_mean():
     assert Analysis(results).mean("a", "cpu").value == 1
 
 
-def test_a_steady_failure_status_is_fine_for_a_command_and_not_for_a_suite():
+def test_results_with_no_expected_status_accept_a_commands_steady_one_and_not_a_suites():
     for suite, expected in ((None, "exits with status 1 on glibc too"), ("real", "Cannot compare w")):
         results = record({"w": {"glibc": [1, 1], "a": [1, 1]}}, suite)
         for sample in results.samples:
@@ -103,6 +159,14 @@ def test_standard_error_that_varies_by_itself_brings_no_note():
         for sample, tail in zip(results.samples, tails):
             sample.stderr_tail = tail
         assert "standard error" not in said(results)
+
+
+def test_one_log_of_a_server_on_glibc_brings_no_note():
+    results = record({"w": {"glibc": [1], "a": [1]}})
+    results.workloads[0].client = ["client"]
+    for sample, port in zip(results.samples, (1, 2)):
+        sample.stderr_tail = f"listening on {port}"
+    assert "listening" not in said(results)
 
 
 def test_a_derived_figure_divides_one_workload_by_another():

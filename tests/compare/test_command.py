@@ -2,6 +2,7 @@
 import hashlib
 import os
 import pty
+import re
 import signal
 import subprocess
 import time
@@ -91,6 +92,32 @@ def test_ctrl_c_ends_the_children_and_keeps_the_results(compare):
     assert (compare.out / "report.html").exists()
 
 
+def test_a_command_that_fails_everywhere_says_so_first_unless_that_is_expected(compare):
+    failing = ("--", "sh", "-c", "echo >>runs; echo first >&2; echo last >&2; exit 3")
+    shown = compare(*QUICK, *failing, status=1).stdout
+    assert shown.startswith("The command failed, even on glibc: exited with status 3, not 0; it said: last.")
+    assert "--expect-status" in shown and "Verdict" not in shown and (compare.folder / "runs").read_text() == "\n"
+    assert "Verdict" in compare(*QUICK, "--overwrite", "--expect-status", "3", *failing).stdout
+
+
+def test_piped_input_reaches_every_run_and_a_silent_pipe_is_not_waited_for(compare):
+    compare(*QUICK, "--", "cat", input="piped")
+    assert {sample["output_sha256"] for sample in compare.samples("glibc")} == {hashlib.sha256(b"piped").hexdigest()}
+    silent, held = os.pipe()
+    done = compare(*QUICK, "--overwrite", "--", "sh", "-c", f"echo late >/proc/{os.getpid()}/fd/{held}", stdin=silent)
+    assert "--stdin - waits for it" in done.stderr and "No run got what was piped in" in done.stdout
+    os.close(silent), os.close(held)
+
+
+def test_memory_that_is_kept_after_a_peak_decides_the_verdict(compare):
+    # Both reach the same peak, and only one gives it back.
+    script = 'my $a = "x"; $a x= 6e7; undef $a if $ENV{GIVE}; select undef, undef, undef, 0.5'
+    done = compare("--allocators", "giving=glibc+GIVE=1", "--runs", "3", "--no-control", "--", "perl", "-e", script)
+    assert re.search(r"What it gains over glibc: .*% less settled RSS \(\d\.\d+ MiB against 6\d\.\d MiB\)",
+                     done.stdout)
+    assert "Leanest once settled: giving" in done.stdout
+
+
 def test_earlier_results_are_replaced_only_when_asked(compare):
     compare.out.mkdir()
     (compare.out / "results.json").write_text("earlier")
@@ -110,6 +137,16 @@ def test_earlier_results_are_replaced_only_when_asked(compare):
     (["--duet"], "--duet does not go with a suite"),
     (["--only", "jq", "--", "true"], "--only does not go with a command"),
     (["--", "no-such-program"], "command not found"),
+    (["--", "sort big | uniq"], "-- sh -c 'sort big | uniq'"),
+    (["--suite", "absent.ini"], "cannot read absent.ini"),
+    (["--client", "true"], "--client needs the server's command"),
+    (["--client", " ", "--", "true"], "--client: the command is empty"),
+    (["--settle", "0", "--", "true"], "--settle needs --client"),
+    (["--client", "true", "--settle", "-1", "--", "true"], "'-1' is not a number of seconds"),
+    (["--client", "true", "--duration", "1", "--", "true"], "--client does not go with --duration"),
+    (["--client", "true", "--duet", "--", "true"], "--duet does not go with --client"),
+    (["--expect-status", "256", "--", "true"], "not an exit status"),
+    (["--prepare", "true"], "--prepare does not go with a suite"),
     (["--", "/etc/passwd"], "not an executable file"),
     (["--stdin", "absent", "--", "true"], "cannot read --stdin absent"),
     (["--out", "/etc/passwd/x", "--", "true"], "cannot create the folder"),

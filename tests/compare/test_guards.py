@@ -1,6 +1,7 @@
 """The comparison must not mislead: allocators and commands that would fool a plain timer."""
 import os
 import shutil
+import subprocess
 
 from comparison import results
 from comparison.analysis import Analysis
@@ -82,6 +83,24 @@ def test_glibc_really_serves_a_program_that_links_another_allocator(compare, mad
     done = compare(*ON_JEMALLOC, "--", made / "compare_links_allocator")
     assert all("libc.so" in sample["served_by"] for sample in compare.samples("glibc"))
     assert "normally gets its malloc from" in done.stdout
+
+
+def test_each_allocator_serves_new_too_in_a_wrappers_child_that_links_another(compare, made):
+    done = compare("--allocators", "mymalloc", "--runs", "1", "--no-control", "--",
+                   "sh", "-c", '"$0"; true', made / "compare_links_new")
+    assert "normally gets its malloc from" in done.stdout and "did not run on" not in done.stdout
+    assert [sample["stderr_tail"] for sample in compare.results()["samples"]] == ["", ""]
+    assert subprocess.run([made / "compare_links_new"], capture_output=True).stderr == b"own new\n"
+
+
+def test_a_binary_with_its_own_new_is_named_as_the_cause(compare, made):
+    assert "carries its own new" in compare(*ON_JEMALLOC, "--", made / "compare_own_new", status=1).stdout
+
+
+def test_a_wrapper_that_gives_the_worker_another_allocator_gets_no_figures(compare):
+    done = compare(*ON_JEMALLOC, "--", "sh", "-c", "LD_PRELOAD=libjemalloc.so.2 perl -e '1 while (times)[0] < 0.5'; :",
+                   status=1)
+    assert done.stdout.startswith("Cannot compare") and "perl ran without the preload" in done.stdout
 
 
 def test_a_wrapper_that_drops_the_preload_is_not_said_to_link_an_allocator(compare):

@@ -11,7 +11,7 @@ from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
 from selenium.webdriver.common.by import By
 
-from comparison import cli, results, tables, terminal
+from comparison import charts, cli, results, tables, terminal
 from comparison.analysis import Analysis
 from comparison.errors import CompareError
 
@@ -36,11 +36,12 @@ def test_version_1_results_give_the_same_figures_for_ever(version_1):
     assert analysis.mean("jemalloc", "cpu").value == pytest.approx(0.6276, abs=1e-4)
     assert analysis.cell("pairs", "glibc", "time-per-call").value == pytest.approx(2.9815)
     assert analysis.failure("pairs", "broken").label == "crashed"
+    assert analysis.mean("jemalloc", "settled-rss") is None and "Settled RSS" not in str(tables.build(analysis))
 
 
 @pytest.mark.parametrize("name, expected", [
     ("results-v1-command.json", ["    perl -e '$h{$_} = [$_] for 1 .. 20000'", "11.6 MiB 1.143 (1.101-1.188)"]),
-    ("results-v1-pairs.json", ["| random-trials | 63.6% | - | 59.7% |", "| random-trials | 2.803 (0.393-20.0) |"]),
+    ("results-v1-pairs.json", ["| random-trials | 63.6% | - | 59.7% |", "| random-trials | 2.803 (too few runs) |"]),
 ])
 def test_version_1_results_of_a_command_and_with_the_optional_fields_open_for_ever(version_1, name, expected, tmp_path):
     # Like version_1, these files are never regenerated.
@@ -65,6 +66,32 @@ def test_the_page_stands_alone_and_shows_every_chart(version_1, tmp_path, browse
     for width in (1280, 500):
         browser.set_window_size(width, 800)
         assert browser.execute_script("return document.documentElement.scrollWidth <= window.innerWidth")
+
+
+def test_a_servers_page_shows_the_advice_and_every_figure(version_1, tmp_path, browser):
+    assert cli.main(["--report", str(version_1.with_name("results-v1-server.json")), "--out", str(tmp_path)]) == 0
+    browser.get((tmp_path / "report.html").as_uri())
+    choice, gains, *_ = browser.find_elements(By.CSS_SELECTOR, "#verdict li")
+    assert choice.text == "Use mymalloc." and "less settled RSS" in gains.text
+    assert [cell.text for cell in browser.find_elements(By.CSS_SELECTOR, "thead th")] == [
+        "", "CPU time", "Client time", "Peak RSS", "Mean RSS", "Settled RSS", "Page faults"]
+    images = browser.find_elements(By.TAG_NAME, "img")
+    assert [image.get_property("naturalWidth") > 300 for image in images] == [True, True]
+    assert browser.get_log("browser") == []
+
+
+@pytest.mark.parametrize("name", ["command", "pairs", "server"])
+def test_no_chart_clips_an_interval(version_1, name, monkeypatch):
+    figures = []
+    monkeypatch.setattr(charts, "_svg", lambda figure, **_: figures.append(figure))
+    analysis = Analysis(results.load(version_1.with_name(f"results-v1-{name}.json")))
+    charts.overview(analysis)
+    charts.workload(analysis, analysis.workloads[0])
+    ends = [(axes, end) for figure in figures for axes in figure.axes for lines in axes.collections
+            for segment in lines.get_segments() for end in segment]
+    assert ends
+    for axes, (x, y) in ends:
+        assert min(axes.get_xlim()) <= x <= max(axes.get_xlim()) and min(axes.get_ylim()) <= y <= max(axes.get_ylim())
 
 
 @pytest.mark.parametrize("suite", [None, "micro"])
