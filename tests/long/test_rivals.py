@@ -11,7 +11,7 @@ def links(program, library):
 
 
 def test_bind_signs_a_zone_the_same_though_it_links_jemalloc(same_on_both, tmp_path):
-    """It allocates with mallocx, and checks at exit that its own count of bytes is back at zero."""
+    """It allocates with mallocx, in several threads."""
     assert links("dnssec-signzone", "libjemalloc")
     # Ed25519 signatures have no random part.
     key = subprocess.check_output(["dnssec-keygen", "-q", "-a", "ED25519", "-f", "KSK", "-K", tmp_path, "zone.test"],
