@@ -1,15 +1,19 @@
-"""Generates the input of a real workload from a fixed seed: inputs.py NAME PATH."""
+"""Generates the input of a workload from a fixed seed: inputs.py NAME PATH."""
 
+import contextlib
 import functools
 import itertools
 import json
 import random
+import sqlite3
 import subprocess
 import sys
 from pathlib import Path
 from typing import Any, Callable, Iterator
 
 SEED = 1
+SHOP_ORDERS = 30_000
+REQUESTS = 20_000  # in a list for a service, whose entry says how many of them to make
 
 
 class Prose:
@@ -112,6 +116,39 @@ def repository(rng: random.Random, path: Path) -> None:
                    input="".join(stream).encode(), check=True)
 
 
+def shop_database(rng: random.Random, path: Path) -> None:
+    with contextlib.closing(sqlite3.connect(path)) as database, database:
+        database.executescript("""create table orders (id integer primary key, customer, city, document);
+                                  create index by_customer on orders (customer);
+                                  create index by_city on orders (city);""")
+        database.executemany("insert into orders values (?, ?, ?, ?)", (
+            (order["id"], order["customer"], order["city"], json.dumps(order)) for order in orders(rng, SHOP_ORDERS)))
+
+
+def shop_requests(rng: random.Random, path: Path) -> None:
+    """Most answers are under 3 KB, one in ten is a page of some 40 KB, and one in 25 an export of up to 1.5 MB."""
+    known = list(orders(rng, SHOP_ORDERS))  # the database's own, since the seed is the same
+
+    def request() -> str:
+        order = rng.choice(known)
+        last = order["id"] + int(2 ** rng.uniform(6, 12))
+        return rng.choices([f"/orders/{order['id']}", f"/customers/{order['customer']}", f"/cities/{order['city']}",
+                            f"/export/{order['id']}/{last}"], [56, 30, 10, 4])[0]
+
+    write_lines(path, (request() for _ in range(REQUESTS)))
+
+
+def thumbnail_requests(rng: random.Random, path: Path) -> None:
+    """Of the pictures that service/photos.rb draws."""
+    photos = [f"photo{number}.{'jpg' if number < 6 else 'png'}" for number in range(8)]
+    write_lines(path, (f"/{rng.choice(photos)}/{int(2 ** rng.uniform(6, 10.5))}" for _ in range(REQUESTS)))
+
+
+def pricing_requests(rng: random.Random, path: Path, least_paths: int, most_paths: int) -> None:
+    write_lines(path, (f"/{rng.randint(least_paths, most_paths)}/{rng.choice((21, 63, 126, 252))}"
+                       for _ in range(REQUESTS)))
+
+
 GENERATORS: dict[str, Callable[[random.Random, Path], None]] = {
     "orders.jsonl": orders_json,
     "orders.xml": orders_xml,
@@ -120,6 +157,11 @@ GENERATORS: dict[str, Callable[[random.Random, Path], None]] = {
     "long-access.log": functools.partial(access_log, requests=340_000),
     "job-shop.smt2": job_shop,
     "repository.git": repository,
+    "shop.sqlite": shop_database,
+    "shop-requests.txt": shop_requests,
+    "thumbnail-requests.txt": thumbnail_requests,
+    "large-pricings.txt": functools.partial(pricing_requests, least_paths=10_000, most_paths=40_000),
+    "small-pricings.txt": functools.partial(pricing_requests, least_paths=200, most_paths=1000),
 }
 
 if __name__ == "__main__":
