@@ -14,6 +14,7 @@ endif()
 file(GLOB MYMALLOC_CORE_SOURCES CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/src/*/*.c)
 list(FILTER MYMALLOC_CORE_SOURCES EXCLUDE REGEX "/src/command/[^/]*$")
 file(GLOB MYMALLOC_PRELOAD_SOURCES CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/preload/*.c)
+file(GLOB MYMALLOC_DYNAMIC_SOURCES CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/preload/dynamic/*.c)
 
 # What every build of our sources needs.
 add_library(mymalloc_flags INTERFACE)
@@ -27,16 +28,32 @@ endif()
 
 # One translation unit lets any compiler inline across the layers. The shared and the static library both hold it.
 add_library(mymalloc_objects OBJECT ${MYMALLOC_CORE_SOURCES} ${MYMALLOC_PRELOAD_SOURCES})
-target_link_libraries(mymalloc_objects PRIVATE mymalloc_flags)
-set_target_properties(mymalloc_objects PROPERTIES
-  UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0 C_VISIBILITY_PRESET hidden POSITION_INDEPENDENT_CODE ON
-  INTERPROCEDURAL_OPTIMIZATION OFF)
-target_compile_options(mymalloc_objects PRIVATE
-  -fno-builtin-malloc -fno-builtin-calloc -fno-builtin-realloc -fno-builtin-free -fno-plt -fno-lto -fno-common)
+# Only the shared library has preload/dynamic. In an archive, our operator new would keep the runtime's out.
+add_library(mymalloc SHARED $<TARGET_OBJECTS:mymalloc_objects> ${MYMALLOC_DYNAMIC_SOURCES})
+foreach(target mymalloc_objects mymalloc)
+  target_link_libraries(${target} PRIVATE mymalloc_flags)
+  set_target_properties(${target} PROPERTIES
+    UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0 C_VISIBILITY_PRESET hidden POSITION_INDEPENDENT_CODE ON
+    INTERPROCEDURAL_OPTIMIZATION OFF)
+  target_compile_options(${target} PRIVATE
+    -fno-builtin-malloc -fno-builtin-calloc -fno-builtin-realloc -fno-builtin-free -fno-plt -fno-lto -fno-common)
+endforeach()
+# Exceptions pass through operator new.
+target_compile_options(mymalloc PRIVATE -fexceptions)
+# operator new tops a profile's stacks. With debug information, tools would name our inlined functions there instead.
+set_source_files_properties(preload/dynamic/operators.c PROPERTIES COMPILE_OPTIONS -g0)
 
-add_library(mymalloc SHARED $<TARGET_OBJECTS:mymalloc_objects>)
-set_target_properties(mymalloc PROPERTIES
-  VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR} LINK_DEPENDS ${PROJECT_SOURCE_DIR}/preload/exports.map)
+set(MYMALLOC_SYMBOLS_SCRIPT ${PROJECT_SOURCE_DIR}/preload/dynamic/symbols.ld)
+set_target_properties(mymalloc PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}
+  LINK_DEPENDS "${PROJECT_SOURCE_DIR}/preload/exports.map;${MYMALLOC_SYMBOLS_SCRIPT}")
+include(CheckLinkerFlag)
+check_linker_flag(C "-T${MYMALLOC_SYMBOLS_SCRIPT}" MYMALLOC_LINKER_MOVES_SYMBOLS)
+if(MYMALLOC_LINKER_MOVES_SYMBOLS)
+  target_link_options(mymalloc PRIVATE "-T${MYMALLOC_SYMBOLS_SCRIPT}")
+else()
+  message(WARNING "This linker does not take mymalloc's script, so the library will override the operator new of a C "
+    "program's plug-ins. Use GNU ld or lld.")
+endif()
 # initfirst: see preload/start.c. nodelete: blocks and thread destructors outlive a dlclose.
 # noseparate-code and nostartfiles: two mappings and two page faults fewer, each 1% of starting a tiny program.
 target_link_options(mymalloc PRIVATE -nostartfiles

@@ -1,11 +1,14 @@
-// A user's program that names nothing of mymalloc's, nor malloc. It prints the file whose heap served its `new`.
+// A user's program that names nothing of mymalloc's, nor malloc or new. It prints the file whose heap served it.
 #include <cstdio>
 #include <dlfcn.h>
+#include <string>
 
 int main()
 {
     const size_t size = 4000000;
-    char *volatile block = new char[size];
+    std::string text;
+    text.reserve(size);
+    char *block = &text[0];
     // Looked up at run time, so that the linker sees no reason to keep the library. Ours stops the program if it is
     // asked about a block of another allocator's.
     void *usable_size = dlsym(RTLD_DEFAULT, "malloc_usable_size");
@@ -13,6 +16,5 @@ int main()
     if (!dladdr(usable_size, &provider) || reinterpret_cast<size_t (*)(void *)>(usable_size)(block) < size)
         return 1;
     std::puts(provider.dli_fname);
-    delete[] block;
     return 0;
 }

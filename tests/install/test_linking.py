@@ -67,11 +67,12 @@ def test_a_wholly_static_program_is_served(site, tmp_path):
     assert site.peak(tmp_path / "app") >= 4000000
 
 
-def test_the_archive_defines_only_what_the_shared_library_exports(site):
+def test_the_archive_defines_what_the_shared_library_exports_but_for_operators_and_jemallocs_calls(site):
     def names(*arguments):
         return set(re.findall(r"^\w+ \w (\S+)$", site.run("nm", "--defined-only", *arguments).stdout, re.MULTILINE))
 
-    assert "malloc" in names("-g", site.prefix / "lib/libmymalloc.a") == names("-D", site.prefix / "lib/libmymalloc.so")
+    exported = {name for name in names("-D", site.prefix / "lib/libmymalloc.so") if not re.match("_Z|.*allocx$", name)}
+    assert "malloc" in names("-g", site.prefix / "lib/libmymalloc.a") == exported
 
 
 @pytest.mark.parametrize("policy", ["segregated", "best"])

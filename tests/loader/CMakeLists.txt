@@ -18,7 +18,12 @@ add_dependencies(test_loader_tls loader_plugin)
 add_preloaded_test(loader.tls test_loader_tls)
 set_tests_properties(loader.tls PROPERTIES LABELS threaded)
 
-foreach(name early wrapper plugin)
+foreach(name handle refuse_mprotect)
+  add_executable(loader_${name} ${name}.c)
+  target_link_libraries(loader_${name} mymalloc_flags ${CMAKE_DL_LIBS})
+endforeach()
+
+foreach(name early wrapper plugin handle_user)
   add_library(loader_${name} SHARED ${name}.c)
   target_link_libraries(loader_${name} mymalloc_flags ${CMAKE_DL_LIBS})
   target_compile_options(loader_${name} PRIVATE -fno-builtin)
@@ -26,3 +31,4 @@ endforeach()
 
 add_pytest(loader.start test_start.py)
 add_pytest(loader.plugins test_plugins.py)
+add_pytest(loader.handle test_handle.py)

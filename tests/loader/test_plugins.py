@@ -1,6 +1,5 @@
-"""mymalloc as a plug-in, and under plug-ins that bind to glibc's malloc."""
+"""mymalloc as a plug-in, and under plug-ins that look in libc first."""
 import shutil
-import signal
 import subprocess
 
 import pytest
@@ -32,21 +31,9 @@ def test_blocks_cross_freely_to_and_from_an_ordinary_plugin(route, send):
     assert send("plain", route) == (0, "")
 
 
-def test_a_deep_bound_plugin_works_while_it_frees_only_its_own_blocks(send):
-    assert send("deep", "plugin-to-plugin") == (0, "")
-
-
-def test_a_block_from_a_deep_bound_plugin_is_reported_as_never_allocated(send):
-    status, errors = send("deep", "plugin-to-host")
-    assert status == -signal.SIGABRT
-    assert errors.startswith("mymalloc: invalid pointer, never allocated,")
-
-
-@pytest.mark.parametrize("route", ["host-to-plugin", "libc-to-plugin"])
-def test_glibc_stops_a_deep_bound_plugin_that_frees_our_block(route, send):
-    status, errors = send("deep", route)
-    assert status in (-signal.SIGABRT, -signal.SIGSEGV)
-    assert "mymalloc" not in errors
+@pytest.mark.parametrize("route", ROUTES)
+def test_blocks_cross_freely_to_and_from_a_deep_bound_plugin(route, send):
+    assert send("deep", route) == (0, "")
 
 
 @pytest.mark.parametrize("route", ROUTES)

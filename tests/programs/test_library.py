@@ -7,6 +7,10 @@ STANDARD = """malloc free calloc realloc reallocarray posix_memalign aligned_all
 malloc_usable_size free_sized free_aligned_sized cfree malloc_trim mallopt mallinfo mallinfo2 malloc_stats malloc_info
 __libc_malloc __libc_free __libc_calloc __libc_realloc __libc_reallocarray __libc_memalign __libc_valloc __libc_pvalloc
 __libc_mallinfo __libc_mallopt""".split()
+JEMALLOC = "mallocx rallocx xallocx sallocx dallocx sdallocx nallocx".split()
+ALIGNED, NOTHROW = "St11align_val_t", "RKSt9nothrow_t"
+OPERATORS = [name + aligned + nothrow for name in ("_Znwm", "_Znam", "_ZdlPv", "_ZdaPv") for aligned in ("", ALIGNED)
+             for nothrow in ("", NOTHROW)] + ["_ZdlPvm", "_ZdaPvm", "_ZdlPvm" + ALIGNED, "_ZdaPvm" + ALIGNED]
 
 FREE_A_PEAK = """
 blocks = [b"x" * 100000 for _ in range(1000)]
@@ -22,7 +26,7 @@ def output(*command, **options):
 def test_it_exports_the_standard_names_and_the_header_and_nothing_else(library, root):
     declared = set(re.findall(r"\b(mymalloc_\w+)\(", (root / "include/mymalloc.h").read_text()))
     exported = output("nm", "-D", "--defined-only", "--format=just-symbols", library).stdout.split()
-    assert set(exported) == set(STANDARD) | declared
+    assert set(exported) == set(STANDARD + JEMALLOC + OPERATORS) | declared
 
 
 def test_it_loads_nothing_but_libc(library):

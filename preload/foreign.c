@@ -1,0 +1,3 @@
+#include "foreign.h"
+
+void *_Atomic foreign_calls[FOREIGN_CALLS];
