@@ -126,7 +126,7 @@ def shop_database(rng: random.Random, path: Path) -> None:
 
 
 def shop_requests(rng: random.Random, path: Path) -> None:
-    """Most answers are under 3 KB, one in ten is a page of some 40 KB, and one in 25 an export of up to 1.5 MB."""
+    """Most answers are under 3 KB, one in ten is a page of some 25 KB, and one in 25 an export of up to 1.4 MB."""
     known = list(orders(rng, SHOP_ORDERS))  # the database's own, since the seed is the same
 
     def request() -> str:
