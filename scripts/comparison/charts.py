@@ -18,8 +18,8 @@ from .results import BASELINE, CONTROL, Workload
 
 # Told apart with the common kinds of colour blindness, too.
 COLOURS = {BASELINE: "#4b5563", CONTROL: "#b4bac4", "mymalloc": "#0072b2", "jemalloc": "#e69f00",
-           "mimalloc": "#009e73", "tcmalloc": "#cc79a7", "glibc-tuned": "#000000", "jemalloc-tuned": "#d55e00"}
-SPARE_COLOURS = ("#56b4e9", "#7a4fb5", "#8c6d31", "#a3b518", "#d55e00", "#000000")
+           "mimalloc": "#009e73", "tcmalloc": "#cc79a7", "glibc-tuned": "#7a4fb5", "jemalloc-tuned": "#d55e00"}
+SPARE_COLOURS = ("#56b4e9", "#8c6d31", "#a3b518", "#000000", "#d55e00", "#7a4fb5")
 LABEL_LIMIT = 44
 WIDEST_LINEAR = 8  # ratios that are further apart get a logarithmic axis
 
@@ -152,7 +152,8 @@ def _name_points(axes: Any, points: dict[str, tuple[float, float]]) -> None:
         x, y = (axes.transScale + axes.transLimits).transform(point)
         for rise, offset in ((0.03, 5), (-0.03, -12)):
             if all(abs(x - other_x) > 0.2 or abs(y + rise - other_y) > 0.04 for other_x, other_y in taken):
-                axes.annotate(_label(name), point, xytext=(7, offset), textcoords="offset points")
+                axes.annotate(_label(name), point, xytext=(7, offset), textcoords="offset points", zorder=4,
+                              bbox={"color": "white", "alpha": 0.8, "pad": 0.5})
                 taken.append((x, y + rise))
                 break
 
@@ -173,7 +174,7 @@ def _draw_by_workload(axes: Any, analysis: Analysis, rows: list[tuple[str, str]]
         everything += [value for value, _ in found]
     _scale_ratios(axes.set_xscale, axes.xaxis, everything)
     axes.set_yticks(range(len(rows)), [_label(subject) for subject, _ in rows])
-    axes.invert_yaxis()
+    axes.set_ylim(len(rows) - 0.5, -0.5)
     axes.grid(axis="y")
     figures = {figure for _, figure in rows}
     title = wording.figure_title(figures.pop()) if len(figures) == 1 else "Each workload's first figure"

@@ -46,6 +46,8 @@ class Scheduler:
                 signal.signal(number, self._request_stop)
         try:
             for done, (round_number, task) in enumerate(self.steps()):
+                if BASELINE in self._broken(task):
+                    continue
                 step = f"{task.workload.name}, round {round_number + 1} of {self._results.runs}"
                 announce(done, step)
                 if round_number == 0:
