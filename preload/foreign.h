@@ -1,7 +1,7 @@
 /* Blocks that a program got from the allocator it is linked with, by calls that we leave to that allocator. */
 #pragma once
 
-#include "alloc/pagemap.h"
+#include "pages/pagemap.h"
 
 enum foreign_call {
     FOREIGN_FREE,

@@ -1,7 +1,8 @@
 /* glibc's calls for reporting and tuning, in its formats and with our figures. No lock is held while printing. */
 #include "alias.h"
 #include "alloc/alloc.h"
-#include "alloc/huge.h"
+#include "base/tuning.h"
+#include "central/huge.h"
 #include "inspect/census.h"
 
 #include <errno.h>
@@ -113,9 +114,13 @@ EXPORT int malloc_trim(size_t pad)
     return alloc_trim();
 }
 
-/* The parameters tune glibc's own structures, so we answer as it does and change nothing. */
+/* It answers as glibc does. Other threads begin to scribble within a few dozen calls. */
 EXPORT int mallopt(int parameter, int value)
 {
+    if (parameter >= M_ARENA_MAX) /* the lowest */
+        tuning_set(&tuning, parameter, (size_t)value);
+    if (parameter == M_PERTURB && value && thread_own.cache)
+        thread_look();
     return parameter != M_MXFAST || (value >= 0 && value <= MXFAST_MAX);
 }
 

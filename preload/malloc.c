@@ -40,6 +40,9 @@ EXPORT void *realloc(void *pointer, size_t size)
 {
     if (!pointer)
         return route_alloc(size, false);
+    void *(*theirs)(void *, size_t) = foreign_call_for(pointer, FOREIGN_REALLOC);
+    if (unlikely(theirs))
+        return theirs(pointer, size);
     return observe_lets_pass(size) ? alloc_resize(pointer, size) : route_resize_slow(pointer, size);
 }
 
@@ -87,6 +90,9 @@ EXPORT void *pvalloc(size_t size)
 
 EXPORT size_t malloc_usable_size(void *pointer)
 {
+    size_t (*theirs)(void *) = foreign_call_for(pointer, FOREIGN_USABLE_SIZE);
+    if (unlikely(theirs))
+        return theirs(pointer);
     return pointer ? route_usable_size(pointer) : 0;
 }
 

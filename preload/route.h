@@ -2,6 +2,7 @@
 #pragma once
 
 #include "alloc/alloc.h"
+#include "foreign.h"
 #include "inspect/observe.h"
 
 #include <string.h>
@@ -16,7 +17,7 @@ INLINE void *route_alloc(size_t size, bool zeroed)
     if (!alloc_may_be_cached(size)) {
         if (options.observed && !observe_skips(size))
             return zeroed ? observe_zeroed(size) : observe_alloc(size);
-        if (!options.observed || size - 1 >= SMALL_MAX)
+        if (!options.observed || size - 1 >= SMALL_MAX || !thread_own.cache)
             return zeroed ? alloc_zeroed(size) : alloc_slow(size);
     }
     void *pointer = alloc_pop_small(size);
@@ -30,9 +31,12 @@ INLINE void *route_aligned(size_t size, size_t alignment)
     return unlikely(options.observed) ? observe_aligned(size, alignment) : alloc_aligned(size, alignment);
 }
 
-INLINE void route_free_slow(void *pointer)
+static __attribute__((unused)) NOINLINE void route_free_slow(void *pointer)
 {
-    if (observe_lets_pass((uintptr_t)pointer))
+    void (*theirs)(void *) = foreign_call_for(pointer, FOREIGN_FREE);
+    if (unlikely(theirs))
+        theirs(pointer);
+    else if (observe_lets_pass((uintptr_t)pointer))
         alloc_free_slow(pointer);
     else if (pointer)
         observe_free(pointer);
@@ -43,7 +47,7 @@ INLINE void route_free(void *pointer)
 {
     struct granule *slab = locate_small(pointer);
     if (likely(slab))
-        alloc_free_small(pointer, slab);
+        alloc_free_small(pointer, slab->class, slab->generation);
     else
         route_free_slow(pointer);
 }

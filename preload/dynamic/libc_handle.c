@@ -1,5 +1,6 @@
 #include "libc_handle.h"
 
+#include "../libc_data.h"
 #include "objects.h"
 
 #include <errno.h>
@@ -19,6 +20,22 @@ static bool libc_handle_is_reached_by(const char *name, bool defined)
 {
     name = defined ? NULL : name_after(name, "dl");
     return name && (name_is(name, "open") || name_is(name, "mopen") || name_is(name, "sym") || name_is(name, "vsym"));
+}
+
+/* The context is a name, and becomes its address. */
+static bool libc_handle_find(const struct object *object, void *context)
+{
+    const void **query = context;
+    if (!name_is(object->soname, "libc.so.6"))
+        return false;
+    *query = object_function(object, *query);
+    return true;
+}
+
+const void *libc_data(const char *name)
+{
+    const void *query = name;
+    return objects_visit(libc_handle_find, &query) ? query : NULL;
 }
 
 static bool libc_handle_rewrite(const struct object *object, void *context)

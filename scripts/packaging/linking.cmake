@@ -1,6 +1,6 @@
 # What a user's project links: mymalloc::mymalloc and mymalloc::static, from this tree or from an installed one.
 
-# A program that only calls `new` names nothing of ours, so --as-needed would drop the shared library, and the linker
+# A program that allocates only through its libraries names nothing of ours, so --as-needed would drop the shared library, and the linker
 # would take nothing from the archive. mymalloc-config.cmake does the same for the installed shared library.
 target_link_options(mymalloc INTERFACE
   "$<BUILD_INTERFACE:LINKER:--push-state,--no-as-needed,$<TARGET_LINKER_FILE:mymalloc>,--pop-state>")

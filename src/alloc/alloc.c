@@ -1,19 +1,21 @@
 #include "alloc/alloc.h"
 
-#include "alloc/arenas.h"
-#include "alloc/huge.h"
-#include "alloc/release.h"
+#include "arena/stash.h"
+#include "base/tuning.h"
+#include "central/huge.h"
+#include "central/reclaim.h"
+#include "central/release.h"
 
 #include <errno.h>
 #include <string.h>
 
-/* Beyond these bytes calloc always maps: clearing a used block would touch all of a sparse table. */
-#define ALLOC_CLEAR_MAX (32 * MIB)
+/* From these bytes on, calloc looks before it writes. */
+#define ALLOC_LOOK_MIN (4 * PAGE_UNIT)
 
 INLINE void *alloc_from_arena(struct arena *arena, size_t size, size_t alignment, struct range *zeros)
 {
     struct block *block = arena_alloc(arena, heap_size_for(&arena->heap, size), alignment, zeros);
-    arenas_leave(arena);
+    reclaim_leave(arena);
     return block ? block_payload(block) : NULL;
 }
 
@@ -37,46 +39,88 @@ static COLD void *alloc_last_resort(size_t size, size_t alignment, struct range 
 }
 
 /* A block that no cache has. `zeros` is as for arena_alloc. */
-INLINE void *alloc_uncached(size_t size, size_t alignment, struct range *zeros)
+static NOINLINE void *alloc_uncached(size_t size, size_t alignment, struct range *zeros)
 {
     void *pointer = NULL;
     if (likely(size <= ALLOC_MAX && alignment <= ALLOC_MAX)) {
-        bool is_huge = huge_suits(max_size(size, alignment)) || (zeros && size > ALLOC_CLEAR_MAX);
-        struct arena *arena = is_huge ? NULL : arenas_enter();
+        struct arena *arena = huge_suits(max_size(size, alignment)) ? NULL : arenas_enter();
         pointer = arena ? alloc_from_arena(arena, size, alignment, zeros) : alloc_huge(size, alignment, zeros);
         if (unlikely(!pointer))
             pointer = alloc_last_resort(size, alignment, zeros);
     }
+    int scribble = load_relaxed(&tuning.scribble);
     if (unlikely(!pointer))
         errno = ENOMEM;
+    else if (unlikely(scribble) && !zeros)
+        memset(pointer, ~scribble, size);
     return pointer;
+}
+
+/* Threads without caches take their first small blocks side by side from one heap. A gap after each keeps them off one
+ * another's cache lines. */
+static size_t alloc_spaced(size_t size)
+{
+    bool is_spaced = size <= 4 * CACHE_LINE && !process_has_one_thread() && thread_may_get_cache();
+    return is_spaced ? round_up(size, BLOCK_ALIGN) + CACHE_LINE - BLOCK_ALIGN - BLOCK_HEADER : size;
+}
+
+/* NULL sends the caller to the heap. */
+static void *alloc_small(struct cache *cache, size_t size)
+{
+    size = round_up(max_size(size, 1), BLOCK_ALIGN);
+    if (!cache->lists[small_class(size)])
+        return cache_refill(cache, size);
+    cache->size -= (ptrdiff_t)size;
+    return cache_pop(&cache->lists[small_class(size)]);
+}
+
+/* `size` is a block size, which the cache has nothing for. */
+static void *alloc_medium(struct cache *cache, size_t size, struct range *zeros)
+{
+    size_t wanted = cache_miss_medium(cache, size);
+    struct arena *arena = arenas_enter();
+    if (!arena)
+        return NULL;
+    void *pointer = stash_take(arena, &size);
+    if (!pointer)
+        return alloc_from_arena(arena, max_size(wanted, size) - BLOCK_HEADER, BLOCK_ALIGN, zeros);
+    reclaim_leave(arena);
+    return pointer;
+}
+
+/* Caches stay empty while memory is short. A steady heap asks for no mapping, so it would never learn that this is
+ * over, or that only one absurd size was refused. */
+static COLD void alloc_doubt_shortage(void)
+{
+    static THREAD_LOCAL uint8_t calls;
+    if (!++calls)
+        os_look_for_room(4 * REGION);
 }
 
 static NOINLINE void *alloc_miss(size_t size, struct range *zeros)
 {
-    struct cache *cache = thread_own_cache();
-    if (cache && size <= SMALL_MAX && (size <= MEDIUM_MIN || cache_widens(cache, size))) {
-        size = max_size(size, 1);
-        struct cache_list *list = &cache->lists[slab_class(size)];
-        void *pointer = list->head ? cache_pop(list) : cache_refill(cache, size);
-        if (pointer)
-            return pointer;
-    } else if (cache && size <= MEDIUM_MAX - BLOCK_HEADER) {
-        size = block_size_for(size);
-        void *pointer = cache_take_medium(cache, &size);
-        if (pointer)
-            return pointer;
-        size -= BLOCK_HEADER;
-    }
-    return alloc_uncached(size, BLOCK_ALIGN, zeros);
+    if (unlikely(load_relaxed(&os_is_short)))
+        alloc_doubt_shortage();
+    struct cache *cache = thread_enter();
+    void *pointer = NULL;
+    if (!cache)
+        size = alloc_spaced(size);
+    else if (size <= SMALL_MAX && (size <= MEDIUM_MIN || thread_widens(size)))
+        pointer = alloc_small(cache, size);
+    else if (size <= MEDIUM_MAX - BLOCK_HEADER &&
+             !(pointer = bands_pop(&cache->medium, block_size_for(size), block_size_for(size))))
+        pointer = alloc_medium(cache, block_size_for(size), zeros);
+    return pointer ? pointer : alloc_uncached(size, BLOCK_ALIGN, zeros);
 }
 
 INLINE void *alloc_beyond_small(size_t size, struct range *zeros)
 {
-    if (size > SMALL_MAX && size <= MEDIUM_MAX - BLOCK_HEADER) {
-        struct cache_list *band = cache_band(thread_cache, block_size_for(size));
-        if (cache_fits(band, block_size_for(size)))
-            return cache_pop(band);
+    struct cache *cache = thread_own.cache;
+    if (size > SMALL_MAX && size <= MEDIUM_MAX - BLOCK_HEADER && cache) {
+        size_t block = round_up(size + BLOCK_HEADER, BLOCK_ALIGN);
+        void *pointer = bands_pop(&cache->medium, block, block);
+        if (pointer)
+            return thread_count_slow() ? pointer : thread_pass(pointer);
     }
     return alloc_miss(size, zeros);
 }
@@ -86,68 +130,117 @@ NOINLINE void *alloc_slow(size_t size)
     return alloc_beyond_small(size, NULL);
 }
 
+/* Writes only to the pages that hold something, so that a sparse table stays sparse when it is made of used memory. */
+static void alloc_clear(char *start, char *end)
+{
+    if (end - start < (ptrdiff_t)ALLOC_LOOK_MIN) {
+        memset(start, 0, start < end ? (size_t)(end - start) : 0);
+        return;
+    }
+    char *run = start;
+    for (char *page = (char *)round_up((uintptr_t)start, PAGE_UNIT); page + PAGE_UNIT <= end; page += PAGE_UNIT) {
+        if (is_zero(page, PAGE_UNIT)) {
+            memset(run, 0, (size_t)(page - run));
+            run = page + PAGE_UNIT;
+        }
+    }
+    memset(run, 0, (size_t)(end - run));
+}
+
 NOINLINE void *alloc_zeroed(size_t size)
 {
     struct range zeros = {0};
     char *pointer = alloc_beyond_small(size, &zeros);
     if (!pointer)
         return NULL;
-    size = locate_unread(pointer).usable; /* programs take that for their capacity */
+    /* Programs take the usable size for their capacity. */
+    struct range block = {pointer, pointer + locate_unread(pointer).usable};
+    zeros = range_overlap(zeros, block);
     if (zeros.start >= zeros.end)
-        return memset(pointer, 0, size);
-    size_t before = min_size(excess_of((uintptr_t)zeros.start, (uintptr_t)pointer), size);
-    size_t after = excess_of((uintptr_t)pointer + size, (uintptr_t)zeros.end);
-    memset(pointer, 0, before);
-    memset(pointer + size - after, 0, after);
+        zeros.start = zeros.end = block.end;
+    alloc_clear(block.start, zeros.start);
+    alloc_clear(zeros.end, block.end);
     return pointer;
+}
+
+static NOINLINE void *alloc_aligned_miss(size_t size, size_t alignment)
+{
+    struct cache *cache = thread_enter();
+    void *pointer = NULL;
+    if (cache && alloc_aligned_is_small(size, alignment)) {
+        pointer = alloc_small(cache, round_up(size, alignment));
+    } else if (cache && span_suits(size, alignment)) {
+        struct arena *arena = arenas_enter();
+        pointer = arena ? span_alloc(arena, size, alignment) : NULL;
+        if (arena)
+            reclaim_leave(arena);
+    } else if (cache && size <= MEDIUM_MAX - BLOCK_HEADER && size_is_medium(block_size_for(size))) {
+        size = cache_miss_medium(cache, block_size_for(size)) - BLOCK_HEADER;
+    }
+    return pointer ? pointer : alloc_uncached(size, alignment, NULL);
 }
 
 void *alloc_aligned(size_t size, size_t alignment)
 {
     if (alignment <= BLOCK_ALIGN)
         return alloc_fast(size);
-    /* Slabs are aligned, so their blocks are aligned to any power of two that divides their size. */
-    if (max_size(size, alignment) <= thread_cache->small_max) {
-        void *pointer = alloc_fast(round_up(max_size(size, 1), alignment));
-        if ((uintptr_t)pointer % alignment == 0)
-            return pointer;
-        alloc_free_fast(pointer);
+    struct cache *cache = thread_own.cache;
+    if (cache && alloc_aligned_is_small(size, alignment)) {
+        size_t rounded = round_up(size, alignment);
+        if (cache->lists[small_class(rounded)])
+            return alloc_pop_small(rounded);
+    } else if (cache && size <= MEDIUM_MAX - BLOCK_HEADER && size_is_medium(block_size_for(size))) {
+        struct link *first = bands_peek(&cache->medium, block_size_for(size));
+        void *pointer = (uintptr_t)first & (alignment - 1)
+                            ? NULL
+                            : bands_pop(&cache->medium, block_size_for(size), block_size_for(size));
+        if (pointer)
+            return thread_count_slow() ? pointer : thread_pass(pointer);
     }
-    return alloc_uncached(size, alignment, NULL);
+    return alloc_aligned_miss(size, alignment);
 }
 
-NOINLINE void alloc_free_small_slow(void *pointer, struct granule *slab)
+/* For a block that goes to no cache. */
+static NOINLINE void alloc_free_uncached(void *pointer, size_t usable)
 {
-    struct cache *cache = thread_own_cache();
-    if (cache)
-        cache_overflow_small(cache, slab, pointer);
-    else
-        release_block(pointer);
+    int scribble = load_relaxed(&tuning.scribble);
+    if (unlikely(scribble))
+        memset(pointer, scribble, usable);
+    release_block(pointer);
+    thread_enter();
 }
 
-static NOINLINE void alloc_free_heap_slow(void *pointer, size_t size, const struct arena *arena)
+NOINLINE void alloc_free_small_slow(void *pointer, size_t class, uint16_t generation)
 {
-    struct cache *cache = thread_own_cache();
-    if (cache && cache_is_medium(size))
-        cache_overflow_medium(cache, arena, pointer);
-    else
-        release_block(pointer);
+    if (thread_own.cache) {
+        thread_overflow(pointer, class, generation);
+    } else {
+        thread_own.meter = 0;
+        alloc_free_uncached(pointer, class * BLOCK_ALIGN);
+    }
 }
 
 NOINLINE void alloc_free_slow(void *pointer)
 {
     struct place place = locate(pointer);
-    if (place.kind == KIND_SMALL && !slab_has_block(place.granule, pointer)) {
-        release_block(pointer);
-    } else if (place.kind == KIND_SMALL) {
-        alloc_free_small(pointer, place.granule);
+    struct cache *cache = thread_own.cache;
+    size_t size = place.usable + BLOCK_HEADER;
+    if (likely(place.kind == KIND_HEAP)) {
+        heap_check_after(block_of(pointer), os_secret);
+        if (likely(cache && size_is_medium(size))) {
+            if (!bands_push(&cache->medium, pointer, size))
+                cache_overflow_medium(cache, place.arena, pointer);
+            thread_enter();
+            return;
+        }
+    }
+    if (place.kind == KIND_SMALL) {
+        alloc_free_small(pointer, small_class(place.usable), place.granule->generation);
     } else if (place.kind == KIND_HUGE) {
         huge_free(pointer);
+        thread_enter();
     } else {
-        size_t size = place.usable + BLOCK_HEADER;
-        heap_check_after(block_of(pointer), os_secret);
-        if (!cache_is_medium(size) || !cache_push(cache_band(thread_cache, size), pointer, 0))
-            alloc_free_heap_slow(pointer, size, place.arena);
+        alloc_free_uncached(pointer, place.usable);
     }
 }
 
@@ -155,5 +248,5 @@ bool alloc_trim(void)
 {
     thread_drain();
     release_deferred();
-    return arenas_trim();
+    return reclaim_all();
 }

@@ -2,8 +2,8 @@
  * lack of memory changes errno, to ENOMEM. A pointer that is not a block in use is fatal. */
 #pragma once
 
-#include "alloc/locate.h"
-#include "alloc/thread.h"
+#include "cache/thread.h"
+#include "central/locate.h"
 
 /* No larger size or alignment can be met, and sums of smaller ones cannot overflow. */
 #define ALLOC_MAX ((size_t)1 << ADDRESS_BITS)
@@ -20,14 +20,26 @@ bool alloc_trim(void);
 
 INLINE bool alloc_may_be_cached(size_t size)
 {
-    return likely(size - 1 < thread_cache->small_max);
+    return likely(size < thread_own.small_end);
 }
 
-/* A block of 1 to SMALL_MAX bytes from this thread's cache, or NULL. Its first 16 bytes are zero. */
+/* Slabs are aligned, so their blocks are aligned to any power of two that divides their size. A block that this would
+ * more than double is left to the heap, unless it is tiny. */
+INLINE bool alloc_aligned_is_small(size_t size, size_t alignment)
+{
+    return size - 1 < SMALL_MAX && alignment < SPAN_STEP && !options.observed &&
+           (alignment <= CACHE_LINE || size > alignment / 2);
+}
+
+/* A block of at most SMALL_MAX bytes from this thread's cache, which exists; or NULL. Its first 16 bytes are zero. */
 INLINE void *alloc_pop_small(size_t size)
 {
-    struct cache_list *list = &thread_cache->lists[slab_class(size)];
-    return likely(list->head) ? cache_pop(list) : NULL;
+    size_t class = small_class(size);
+    struct cache *cache = thread_own.cache;
+    if (unlikely(!cache->lists[class]))
+        return NULL;
+    void *pointer = cache_pop(&cache->lists[class]);
+    return thread_count_take(class) ? pointer : thread_pass(pointer);
 }
 
 INLINE void *alloc_fast(size_t size)
@@ -36,12 +48,15 @@ INLINE void *alloc_fast(size_t size)
     return likely(pointer) ? pointer : alloc_slow(size);
 }
 
-void alloc_free_small_slow(void *pointer, struct granule *slab);
+/* The call is counted already. */
+void alloc_free_small_slow(void *pointer, size_t class, uint16_t generation);
 
-INLINE void alloc_free_small(void *pointer, struct granule *slab)
+INLINE void alloc_free_small(void *pointer, size_t class, uint16_t generation)
 {
-    if (unlikely(!cache_push(cache_list_of(thread_cache, slab), pointer, slab->generation)))
-        alloc_free_small_slow(pointer, slab);
+    if (thread_count_give(class))
+        cache_push(&thread_own.cache->lists[class], pointer, generation);
+    else
+        alloc_free_small_slow(pointer, class, generation);
 }
 
 /* Takes NULL too. */
@@ -49,7 +64,7 @@ INLINE void alloc_free_fast(void *pointer)
 {
     struct granule *slab = locate_small(pointer);
     if (likely(slab))
-        alloc_free_small(pointer, slab);
+        alloc_free_small(pointer, slab->class, slab->generation);
     else if (pointer)
         alloc_free_slow(pointer);
 }

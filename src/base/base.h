@@ -11,6 +11,8 @@
 #define INLINE static inline __attribute__((always_inline))
 #define NOINLINE __attribute__((noinline))
 #define COLD __attribute__((cold, noinline))
+/* Stops the compiler from taking a value apart, where it would make a fast path longer. */
+#define KEEP_WHOLE(value) __asm__("" : "+r"(value))
 /* On the definition of a public function; preload/exports.map lists the same names. */
 #define EXPORT __attribute__((visibility("default")))
 /* On the declaration of shared data, so that it is reached without the GOT. */
@@ -20,10 +22,15 @@
 /* For structs laid over memory that the program uses under other types. */
 #define OVERLAY __attribute__((may_alias))
 
+typedef uintptr_t OVERLAY any_word;
+
 /* For values that order nothing else: counters, hints, and words that only a lock holder writes. */
 #define load_relaxed(object) atomic_load_explicit(object, memory_order_relaxed)
 #define store_relaxed(object, value) atomic_store_explicit(object, value, memory_order_relaxed)
 #define add_relaxed(object, value) atomic_fetch_add_explicit(object, value, memory_order_relaxed)
+
+/* 2^64 over the golden ratio: a product with it has well-mixed top bits. */
+#define GOLDEN_RATIO ((uint64_t)0x9e3779b97f4a7c15)
 
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 #define KIB ((size_t)1 << 10)
@@ -68,6 +75,15 @@ INLINE size_t round_up(size_t value, size_t unit)
 INLINE unsigned log2_floor(size_t value)
 {
     return 63 ^ (unsigned)__builtin_clzl(value);
+}
+
+/* `size` is a multiple of 64, and `start` is aligned to a word. */
+INLINE bool is_zero(const void *start, size_t size)
+{
+    for (const any_word *word = start, *end = word + size / sizeof *word; word < end; word += 8)
+        if (word[0] | word[1] | word[2] | word[3] | word[4] | word[5] | word[6] | word[7])
+            return false;
+    return true;
 }
 
 /* Numbers sizes in steps of 2^fine at first, then in 2^sub steps for each doubling. */

@@ -1,6 +1,6 @@
 #include "base/kernel.h"
 
-/* The sixth argument is always zero: it is mmap's file offset. */
+/* The sixth argument is always zero: it is mmap's file offset, and the value that futex compares with. */
 long kernel_call(long number, long a, long b, long c, long d, long e)
 {
 #if defined(__x86_64__)

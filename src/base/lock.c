@@ -3,11 +3,17 @@
 #include "base/os.h"
 
 #include <limits.h>
+#include <sys/single_threaded.h>
 
 /* Pauses before sleeping: a few microseconds, longer than most holds and about the cost of a sleep. */
 #define LOCK_SPINS 200
-/* Nanoseconds to wait for a frozen lock. Most forks are over by then, and it slows the fallback to a trickle. */
+/* Nanoseconds to wait for a frozen lock. Most forks are over by then, and it slows the fallback to a trickle. But the
+ * fork may be waiting for this very thread, so after a wait in vain it gives up at once, this many times. */
 #define LOCK_FROZEN_WAIT 2000000
+#define LOCK_FROZEN_SKIPS 32
+
+const char *lock_single_threaded = &__libc_single_threaded;
+static THREAD_LOCAL unsigned lock_skips;
 
 static void lock_pause(void)
 {
@@ -20,7 +26,7 @@ static void lock_pause(void)
 
 NOINLINE bool lock_take_slow(struct lock *lock)
 {
-    for (int spin = 0; spin < LOCK_SPINS; spin++) {
+    for (int spin = 0; spin < LOCK_SPINS && !lock_is_frozen(lock); spin++) {
         if (load_relaxed(&lock->state) == LOCK_OPEN && lock_try(lock))
             return true;
         lock_pause();
@@ -28,9 +34,15 @@ NOINLINE bool lock_take_slow(struct lock *lock)
     for (;;) {
         uint32_t state = load_relaxed(&lock->state);
         if (state == LOCK_FROZEN) {
-            os_wait(&lock->state, LOCK_FROZEN, LOCK_FROZEN_WAIT);
-            if (lock_is_frozen(lock))
+            if (lock_skips) {
+                lock_skips--;
                 return false;
+            }
+            os_wait(&lock->state, LOCK_FROZEN, LOCK_FROZEN_WAIT);
+            if (lock_is_frozen(lock)) {
+                lock_skips = LOCK_FROZEN_SKIPS;
+                return false;
+            }
         } else if (atomic_compare_exchange_strong(&lock->state, &state, LOCK_AWAITED)) {
             if (state == LOCK_OPEN)
                 return true;
@@ -47,7 +59,7 @@ NOINLINE void lock_wake(struct lock *lock)
 void lock_take_patiently(struct lock *lock)
 {
     while (!lock_take(lock))
-        continue;
+        lock_skips = 0;
 }
 
 void lock_freeze(struct lock *lock)

@@ -7,14 +7,16 @@
 
 #include "base/base.h"
 
-#include <sys/single_threaded.h>
-
 enum { LOCK_OPEN, LOCK_HELD, LOCK_AWAITED, LOCK_FROZEN };
 
 /* Every acquiring write of `state` pairs with the releasing write in lock_release or lock_thaw. */
 struct lock {
     _Atomic uint32_t state;
 };
+
+/* libc's flag for a process that has never had a second thread. An executable may have a copy of it, which glibc fails
+ * to clear if the first thread has cancelled itself, so start-up points this at libc's own. */
+extern HIDDEN const char *lock_single_threaded;
 
 bool lock_take_slow(struct lock *lock);
 void lock_wake(struct lock *lock);
@@ -25,12 +27,18 @@ void lock_thaw(struct lock *lock);
 
 INLINE bool process_has_one_thread(void)
 {
-    return __libc_single_threaded;
+    return *lock_single_threaded;
 }
 
 INLINE bool lock_is_frozen(const struct lock *lock)
 {
     return load_relaxed(&lock->state) == LOCK_FROZEN;
+}
+
+/* If it is not, all that its last holder did has happened. */
+INLINE bool lock_is_held(const struct lock *lock)
+{
+    return atomic_load_explicit(&lock->state, memory_order_acquire) != LOCK_OPEN;
 }
 
 INLINE bool lock_try(struct lock *lock)

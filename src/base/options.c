@@ -15,18 +15,19 @@ static bool option_set_thp(struct options *into, const char *value)
 {
     int choice = parse_choice(value, "auto default|always " PARSE_YES "|never " PARSE_NO);
     into->thp = choice < 0 ? into->thp : (enum thp_mode)choice;
+    into->thp_is_given |= choice >= 0;
     return choice >= 0;
 }
 
 static bool option_set_retain(struct options *into, const char *value)
 {
-    if (parse_is_one_of(value, "auto default"))
-        return true;
+    bool is_fixed = !parse_is_one_of(value, "auto default");
     if (parse_is_one_of(value, "never " PARSE_NO))
         into->retain = 0;
-    else if (!parse_size(value, &into->retain))
+    else if (is_fixed && !parse_size(value, &into->retain))
         return false;
-    into->retain_is_fixed = true;
+    into->retain_is_fixed = is_fixed;
+    into->retain_is_given = true;
     return true;
 }
 

@@ -17,6 +17,7 @@ enum stats_mode { STATS_OFF, STATS_TEXT, STATS_JSON };
 /* All zeros are the defaults. */
 struct options {
     enum thp_mode thp;
+    bool thp_is_given, retain_is_given; /* even as `auto`: what glibc was told then does not count */
     enum policy policy;
     bool retain_is_fixed;
     size_t retain; /* bytes */

@@ -7,9 +7,11 @@
 #include <string.h>
 #include <sys/auxv.h>
 #include <sys/mman.h>
-#include <sys/resource.h>
 #include <sys/syscall.h>
 #include <time.h>
+
+/* Addresses tried for an aligned mapping when there is no room to cut it from a larger one. */
+#define OS_HINTS 16
 
 size_t os_page_size;
 uint64_t os_secret;
@@ -36,12 +38,38 @@ void os_init(void)
     os_page_size = getauxval(AT_PAGESZ);
 }
 
+static void *os_map_near(void *hint, size_t size)
+{
+    long result =
+        kernel_call(SYS_mmap, (long)hint, (long)size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1);
+    return result < 0 ? NULL : (void *)result;
+}
+
 void *os_map(size_t size)
 {
-    long result = kernel_call(SYS_mmap, 0, (long)size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1);
-    if (load_relaxed(&os_is_short) != (result < 0))
-        store_relaxed(&os_is_short, result < 0);
-    return result < 0 ? NULL : (void *)result;
+    void *mapping = os_map_near(NULL, size);
+    if (load_relaxed(&os_is_short) != !mapping)
+        store_relaxed(&os_is_short, !mapping);
+    return mapping;
+}
+
+void os_look_for_room(size_t size)
+{
+    void *mapping = os_map(size);
+    if (mapping)
+        os_unmap(mapping, size);
+}
+
+/* Needs no room beyond `size`. The kernel deals out addresses downwards, so there is often some below its choice. */
+static COLD void *os_map_aligned_tightly(size_t size, size_t alignment)
+{
+    char *mapping = os_map_near(NULL, size);
+    uintptr_t hint = round_down((uintptr_t)mapping, alignment);
+    for (int tries = 0; mapping && (uintptr_t)mapping % alignment; tries++, hint -= round_up(size, alignment)) {
+        os_unmap(mapping, size);
+        mapping = tries < OS_HINTS ? os_map_near((void *)hint, size) : NULL;
+    }
+    return mapping;
 }
 
 void *os_map_aligned(size_t size, size_t alignment)
@@ -49,7 +77,7 @@ void *os_map_aligned(size_t size, size_t alignment)
     size_t slack = excess_of(alignment, os_page_size);
     char *mapping = size + slack < size ? NULL : os_map(size + slack);
     if (!mapping)
-        return NULL;
+        return slack ? os_map_aligned_tightly(size, alignment) : NULL;
     size_t lead = -(uintptr_t)mapping & (alignment - 1);
     if (lead)
         os_unmap(mapping, lead);
@@ -123,40 +151,33 @@ void os_populate(void *start, size_t size)
     os_advise(start, size, MADV_POPULATE_WRITE);
 }
 
-static uint64_t os_clock_ns(clockid_t clock)
+bool os_can_read(void *start, size_t size)
 {
-    struct timespec now = {0};
-    kernel_call(SYS_clock_gettime, clock, (long)&now, 0, 0, 0);
-    return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
+    return os_advise(start, size, MADV_POPULATE_READ);
+}
+
+/* This requeues nobody, and fails with EAGAIN unless the word is 0. */
+bool os_word_is_set(const void *address)
+{
+    return kernel_call(SYS_futex, (long)address, FUTEX_CMP_REQUEUE_PRIVATE, 0, 0, (long)address) == -EAGAIN;
+}
+
+bool os_reset(void *start, size_t size)
+{
+    /* Growth is refused with EFAULT for a range that is no longer one mapping, before room is looked for. */
+    long grown = kernel_call(SYS_mremap, (long)start, (long)size, (long)(size + os_page_size), 0, 0);
+    if (grown >= 0)
+        os_unmap((char *)start + size, os_page_size);
+    return (grown >= 0 || grown == -ENOMEM) &&
+           kernel_call(SYS_mprotect, (long)start, (long)size, PROT_READ | PROT_WRITE, 0, 0) == 0 &&
+           os_advise(start, size, MADV_DOFORK) && os_advise(start, size, MADV_KEEPONFORK);
 }
 
 uint64_t os_now_ms(void)
 {
-    return os_clock_ns(CLOCK_MONOTONIC) / 1000000;
-}
-
-uint64_t os_cpu_ns(void)
-{
-    return os_clock_ns(CLOCK_THREAD_CPUTIME_ID);
-}
-
-size_t os_page_faults(void)
-{
-    struct rusage usage = {0};
-    kernel_call(SYS_getrusage, RUSAGE_SELF, (long)&usage, 0, 0, 0);
-    return (size_t)usage.ru_minflt;
-}
-
-size_t os_cpu_count(void)
-{
-    static uint64_t seen[16];
-    uint64_t mask[COUNT_OF(seen)] = {0};
-    if (kernel_call(SYS_sched_getaffinity, 0, sizeof mask, (long)mask, 0, 0) == -EINVAL)
-        return 8 * sizeof mask; /* the machine has more */
-    size_t count = 0;
-    for (size_t i = 0; i < COUNT_OF(mask); i++)
-        count += (size_t)__builtin_popcountl(seen[i] |= mask[i]);
-    return count;
+    struct timespec now = {0};
+    kernel_call(SYS_clock_gettime, CLOCK_MONOTONIC, (long)&now, 0, 0, 0);
+    return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
 }
 
 void os_wait(_Atomic uint32_t *word, uint32_t value, long timeout_ns)

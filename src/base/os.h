@@ -9,6 +9,9 @@ extern HIDDEN uint64_t os_secret;
 /* A hint: the last request for a mapping was refused. */
 extern HIDDEN _Atomic bool os_is_short;
 
+/* Asks for a mapping of this size and gives it back, which renews the hint. */
+void os_look_for_room(size_t size);
+
 /* Any thread may call it, any number of times. */
 void os_init(void);
 
@@ -28,12 +31,16 @@ void os_advise_huge(void *start, size_t size, bool wanted);
 void os_split_huge(void *page);
 void os_populate(void *start, size_t size);
 
-/* Each gives 0 where the kernel refuses to say. */
+/* False also where the kernel cannot say. */
+bool os_can_read(void *start, size_t size);
+/* Whether the kernel finds 32 bits at this address that are not all zero. Any aligned address is safe. */
+bool os_word_is_set(const void *address);
+/* Undoes what the program may have done to the protection of a mapping of ours, and to its fate in a fork. False if it
+ * has changed only a part, or if that cannot be known. */
+bool os_reset(void *start, size_t size);
+
+/* A system call that glibc's malloc does not make, so it is for the observers alone: see vdso.h. 0 if it is refused. */
 uint64_t os_now_ms(void);
-uint64_t os_cpu_ns(void); /* of this thread */
-size_t os_page_faults(void);
-/* The cores open to any thread that has asked so far, since each may be pinned to its own. One caller at a time. */
-size_t os_cpu_count(void);
 
 /* Sleeps while *word is `value`, for at most `timeout_ns` (under a second) unless that is 0. May wake early. */
 void os_wait(_Atomic uint32_t *word, uint32_t value, long timeout_ns);

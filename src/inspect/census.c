@@ -1,9 +1,9 @@
 #include "inspect/census.h"
 
-#include "alloc/arenas.h"
-#include "alloc/check.h"
-#include "alloc/thread.h"
+#include "arena/check.h"
 #include "base/os.h"
+#include "cache/thread.h"
+#include "central/arenas.h"
 
 /* Naps of a millisecond, in all, to wait for the arenas. Only a walk of a vast heap holds one so long. */
 #define CENSUS_NAPS 2000
@@ -22,8 +22,8 @@ void census_add_arena(struct census *sum, size_t index)
     bool locked = lock_take(&arena->lock);
     sum->mapped += pages_mapped(&arena->pages);
     sum->peak_mapped += arena->peak_mapped;
-    sum->in_use += arena->heap.used - arena->slab_spare;
-    sum->slab_spare += arena->slab_spare;
+    sum->in_use += arena->heap.used - arena->slabs.spare - arena->stash.size - arena->spans.spare;
+    sum->slab_spare += arena->slabs.spare;
     sum->held += arena->pages.held;
     sum->fresh += arena->pages.fresh;
     sum->dirty += arena->pages.dirty;
@@ -52,7 +52,7 @@ bool census_can_lock(void)
 
 const char *census_check(void)
 {
-    const char *fault = check_cache(thread_cache);
+    const char *fault = thread_own.cache ? cache_check(thread_own.cache) : NULL;
     for (size_t index = 0; !fault && index < arenas_count(); index++) {
         struct arena *arena = arenas_at(index);
         lock_take_patiently(&arena->lock);

@@ -84,7 +84,6 @@ static void mark_word(struct marker *marker, uintptr_t word)
 __attribute__((no_sanitize("address", "thread"))) static void mark_readable_words(struct marker *marker,
                                                                                   uintptr_t start, uintptr_t end)
 {
-    typedef uintptr_t OVERLAY any_word;
     for (uintptr_t at = round_up(start, sizeof at); at + sizeof at <= end; at += sizeof at)
         if (*(const any_word *)at)
             mark_word(marker, *(const any_word *)at);

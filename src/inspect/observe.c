@@ -84,7 +84,7 @@ static size_t observe_padded(size_t size)
 /* The flag spares the frees of other heap blocks a look in the ledger. One that is left set does no harm. */
 static bool observe_set_flag(void *pointer, struct place place, bool value)
 {
-    if (options.leaks || place.kind == KIND_HUGE)
+    if (options.leaks || place.kind > KIND_HEAP)
         return true;
     if (place.kind == KIND_SMALL || !lock_take(&place.arena->lock))
         return false;
@@ -96,7 +96,7 @@ static bool observe_set_flag(void *pointer, struct place place, bool value)
 INLINE bool observe_may_have_record(const void *pointer, struct place place)
 {
     return place.kind != KIND_SMALL &&
-           (place.kind == KIND_HUGE || options.leaks || block_header(block_of(pointer)) & BLOCK_SAMPLED);
+           (place.kind > KIND_HEAP || options.leaks || block_header(block_of(pointer)) & BLOCK_SAMPLED);
 }
 
 /* During a fork the block goes unrecorded. */
@@ -234,8 +234,10 @@ static NOINLINE void *observe_resize_slow(void *pointer, size_t size, const void
     if (observe_may_have_record(pointer, place) && !observe_forget(pointer, place, &record))
         return observe_resize_by_copy(pointer, size, place.usable);
     bool records = !observe_skips(size) && observe_decide(size, caller);
-    char *moved = alloc_resize(pointer, records ? observe_padded(size) : size);
-    if (!moved)
+    /* Padding, or the loss of it, must not move a block that has the room. */
+    bool stays = !options.leaks && size <= place.usable && place.usable <= 2 * SMALL_MAX;
+    char *moved = stays ? pointer : alloc_resize(pointer, records ? observe_padded(size) : size);
+    if (!stays && !moved)
         observe_restore(pointer, record);
     else if (options.leaks && size > place.usable && locate(moved).kind != KIND_HUGE)
         memset(moved + place.usable, 0, size - place.usable);
@@ -263,6 +265,7 @@ int observe_dump(const char *path)
 
 static void observe_before_fork(void)
 {
+    process_hold_streams();
     unwinder_freeze();
     lock_freeze(&ledger.lock);
 }

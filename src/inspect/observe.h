@@ -1,4 +1,4 @@
-/* Serves the program while the profiler or the leak report is on. Every cache's `small_max` is 0 then, so each
+/* Serves the program while the profiler or the leak report is on. Every thread's `small_end` is 0 then, so each
  * allocation leaves the fast path, and a recorded block is never in a slab, so its free leaves it too. The calls are
  * those of alloc.h, with the same promises. */
 #pragma once

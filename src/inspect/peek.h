@@ -21,7 +21,6 @@ uintptr_t peek_stack_end(uintptr_t sp);
 __attribute__((no_sanitize("address", "thread"))) static inline bool peek_word(struct window *window, uintptr_t address,
                                                                                uintptr_t *word)
 {
-    typedef uintptr_t OVERLAY any_word;
     if (unlikely(address % sizeof *word || (address - window->start >= window->size && !peek_cover(window, address))))
         return false;
     *word = *(const any_word *)address;

@@ -1,7 +1,7 @@
 #include "inspect/reach.h"
 
-#include "alloc/arenas.h"
-#include "alloc/locate.h"
+#include "central/arenas.h"
+#include "central/locate.h"
 #include "inspect/mark.h"
 #include "inspect/roots.h"
 
@@ -86,9 +86,11 @@ static bool reach_survey(struct reach *reach)
             reach_hide(reach, block, pagemap_granule(block)->huge_size);
         }
     }
-    for (size_t index = 0; index < LEAF_COUNT; index++)
-        if (load_relaxed(&pagemap_root[index]))
-            reach_hide(reach, load_relaxed(&pagemap_root[index]), sizeof(struct leaf));
+    for (struct leaf *leaf = NULL; (leaf = pagemap_after(leaf));)
+        reach_hide(reach, leaf, sizeof *leaf);
+    for (size_t index = 0; index < arenas_count(); index++)
+        reach_hide(reach, arenas_at(index), sizeof(struct arena));
+    reach_hide(reach, pagemap_root, sizeof pagemap_root);
     reach_hide(reach, ledger.slots, ledger.capacity * sizeof(struct record));
     reach_hide(reach, reach->marker.zones.pairs, reach->marker.mapped);
     reach_hide(reach, reach->huge.pairs, reach->huge.capacity * sizeof(struct pair));

@@ -1,27 +1,39 @@
+/* In fixed point: floating point would raise exceptions in the program's thread, which it may test or trap. */
 #include "inspect/sample.h"
 
-#define SAMPLE_LN_2 0.6931471805599453
-#define SAMPLE_RANDOM_BITS 53
+#define SAMPLE_POINT 60
+#define SAMPLE_ONE ((uint64_t)1 << SAMPLE_POINT)
+#define SAMPLE_LN_2 ((uint64_t)0xb17217f7d1cf79b)
+/* Binary places of a logarithm. */
+#define SAMPLE_LOG_PLACES 20
 /* A block of this many times the rate is as good as sure to be sampled. */
 #define SAMPLE_CERTAIN 16
 
-/* Good to six places. */
-static double sample_log(uint64_t number)
+static uint64_t sample_times(uint64_t a, uint64_t b)
 {
-    unsigned exponent = log2_floor(number);
-    double mantissa = (double)number / (double)((uint64_t)1 << exponent);
-    double z = (mantissa - 1) / (mantissa + 1), square = z * z;
-    return exponent * SAMPLE_LN_2 +
-           2 * z * (1 + square * (1. / 3 + square * (1. / 5 + square * (1. / 7 + square / 9))));
+    return (uint64_t)((unsigned __int128)a * b >> SAMPLE_POINT);
+}
+
+/* Of a whole number below SAMPLE_ONE. Each squaring of the mantissa brings one more place before the point. */
+static uint64_t sample_log2(uint64_t number)
+{
+    uint64_t log = log2_floor(number), mantissa = number << (SAMPLE_POINT - log);
+    for (int place = 0; place < SAMPLE_LOG_PLACES; place++) {
+        mantissa = sample_times(mantissa, mantissa);
+        uint64_t carry = mantissa >> (SAMPLE_POINT + 1);
+        log = 2 * log + carry;
+        mantissa >>= carry;
+    }
+    return log;
 }
 
 size_t sample_gap(uint64_t *seed, size_t rate)
 {
-    uint64_t bits = *seed += 0x9e3779b97f4a7c15;
+    uint64_t bits = *seed += GOLDEN_RATIO;
     for (int round = 0; round < 2; round++)
         bits = (bits ^ bits >> 32) * 0xd6e8feb86659fd93;
-    double gap = SAMPLE_RANDOM_BITS * SAMPLE_LN_2 - sample_log(bits >> (64 - SAMPLE_RANDOM_BITS) | 1);
-    return (size_t)(gap > 0 ? gap * (double)rate : 0) + 1;
+    uint64_t gap = ((uint64_t)SAMPLE_POINT << SAMPLE_LOG_PLACES) - sample_log2(bits >> (64 - SAMPLE_POINT) | 1);
+    return (sample_times(gap * rate, SAMPLE_LN_2) >> SAMPLE_LOG_PLACES) + 1;
 }
 
 size_t sample_weight(size_t size, size_t rate)
@@ -29,9 +41,9 @@ size_t sample_weight(size_t size, size_t rate)
     if (!size || size >= SAMPLE_CERTAIN * rate)
         return size;
     /* The chance is 1 - exp(-size / rate): from its series for a 64th of the size, then doubled six times. */
-    double x = (double)size / (double)rate / 64;
-    double chance = x * (1 - x / 2 * (1 - x / 3));
+    uint64_t x = SAMPLE_ONE / 64 / rate * size;
+    uint64_t chance = sample_times(x, SAMPLE_ONE - sample_times(x / 2, SAMPLE_ONE - x / 3));
     for (int doubling = 0; doubling < 6; doubling++)
-        chance *= 2 - chance;
-    return (size_t)((double)size / chance + 0.5);
+        chance = sample_times(chance, 2 * SAMPLE_ONE - chance);
+    return (size_t)((((unsigned __int128)size << SAMPLE_POINT) + chance / 2) / chance);
 }

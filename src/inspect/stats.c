@@ -1,13 +1,16 @@
 #include "inspect/stats.h"
 
-#include "alloc/arenas.h"
-#include "alloc/budget.h"
-#include "alloc/huge.h"
-#include "alloc/slab.h"
+#include "arena/slab.h"
+#include "arena/span.h"
+#include "arena/stash.h"
+#include "central/arenas.h"
+#include "central/huge.h"
+#include "central/kept.h"
 #include "inspect/census.h"
 #include "inspect/records.h"
 #include "inspect/report.h"
 #include "inspect/tasks.h"
+#include "pages/budget.h"
 
 /* Raised only when a key changes its meaning or goes. */
 #define STATS_FORMAT_VERSION 1
@@ -22,15 +25,15 @@ mymalloc_statistics stats_take(void)
     for (size_t index = 0, count = census_begin(); index < count; index++)
         census_add_arena(&sum, index);
     struct huge_totals huge = huge_totals();
-    size_t in_use = sum.in_use + huge.bytes, held = sum.held + huge.bytes;
-    return (mymalloc_statistics){
-        .in_use = in_use,
-        .mapped = sum.mapped + huge.bytes,
-        .dirty = sum.dirty,
-        .returned = excess_of(sum.fresh, sum.held + sum.dirty) + huge.returned,
-        .peak = max_size(budget_peak(), held),
-        .threads = tasks_count(),
-        .fragmentation = held ? (double)excess_of(held + sum.dirty, in_use) / (double)(held + sum.dirty) : 0};
+    size_t in_use = sum.in_use + huge.bytes, held = sum.held + huge.bytes, dirty = sum.dirty + kept_size();
+    return (mymalloc_statistics){.in_use = in_use,
+                                 .mapped = sum.mapped + huge.bytes + kept_size(),
+                                 .dirty = dirty,
+                                 .returned = excess_of(sum.fresh, sum.held + sum.dirty) + huge.returned,
+                                 .peak = max_size(budget_peak(), held),
+                                 .threads = tasks_count(),
+                                 .fragmentation =
+                                     held ? (double)excess_of(held + dirty, in_use) / (double)(held + dirty) : 0};
 }
 
 static void stats_count(struct tally *tallies, size_t size, size_t blocks)
@@ -48,12 +51,17 @@ static size_t stats_band_top(size_t band)
 static void stats_count_arena(struct tally *tallies, struct arena *arena)
 {
     lock_take_patiently(&arena->lock);
+    while (stash_evict(arena))
+        continue;
     for (struct chunk *chunk = arena->heap.chunks; chunk; chunk = chunk->next) {
         struct block *block = chunk_first(chunk);
         for (; heap_header_is_sound(&arena->heap, block) && block_size(block); block = block_after(block)) {
             const struct granule *slab = pagemap_granule(block_payload(block));
             if (load_relaxed(&slab->limit))
-                stats_count(tallies, slab->size, (size_t)(slab->carved - slab->idle));
+                stats_count(tallies, slab_size(slab), (size_t)(slab->carved - slab->idle));
+            else if (span_of(slab))
+                stats_count(tallies, slab->span->size,
+                            SPAN_BLOCKS - (size_t)__builtin_popcountl(load_relaxed(&slab->span->free)));
             else if (block_is_used(block))
                 stats_count(tallies, block_usable(block_header(block)), 1);
         }
@@ -65,15 +73,13 @@ static void stats_count_arena(struct tally *tallies, struct arena *arena)
 __attribute__((no_sanitize("thread"))) static void stats_count_huge(struct tally *tallies)
 {
     size_t left = huge_totals().count;
-    for (size_t index = LEAF_COUNT; left && index-- > 0;) {
-        struct leaf *leaf = load_relaxed(&pagemap_root[index]);
-        for (size_t at = 0; leaf && left && at < COUNT_OF(leaf->granules); at++) {
+    for (struct leaf *leaf = NULL; left && (leaf = pagemap_after(leaf));) {
+        for (size_t at = 0; left && at < COUNT_OF(leaf->granules); at++) {
             const volatile struct granule *granule = &leaf->granules[at];
             void *block = granule->huge;
             size_t size = granule->huge_size;
-            if (size && size >> ADDRESS_BITS == 0 &&
-                (uintptr_t)block / GRANULE == (index << LEAF_SHIFT) / GRANULE + at &&
-                !region_owns(leaf_region(leaf, block), block)) {
+            if (size && size >> ADDRESS_BITS == 0 && pagemap_tag(block) == leaf->tag &&
+                leaf_granule(leaf, block) == granule && !region_owns(leaf_region(leaf, block), block)) {
                 stats_count(tallies, size, 1);
                 left--;
             }

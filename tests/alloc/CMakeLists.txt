@@ -1,1 +1,1 @@
-add_layer_tests(alloc arena slab sparse budget alloc)
+add_layer_tests(alloc dissolve alloc cache)

@@ -105,59 +105,6 @@ TEST(threads_that_share_their_blocks_agree_with_a_model_and_lose_nothing)
     free_all();
 }
 
-static void busy_among(size_t caches)
-{
-    static void *live[1000];
-    uint64_t seed = 1;
-    add_relaxed(&cache_count, caches);
-    for (size_t step = 0; step < 1000000 && thread_cache->growth < MIB / 2; step++) {
-        /* The thread counts as busy, however slow the machine. */
-        thread_cache->refused_at = os_now_ms();
-        void **slot = &live[random_next(&seed) % COUNT_OF(live)];
-        alloc_free_fast(*slot);
-        *slot = alloc_fast(1 + random_next(&seed) % 8000);
-    }
-    require(thread_cache->growth >= MIB / 2);
-}
-
-TEST(a_busy_thread_gets_a_full_cache_among_many_idle_ones)
-{
-    assert_child_succeeds(busy_among, 1000);
-}
-
-static size_t bytes_out_of_the_heap(void)
-{
-    struct census sum = {0};
-    census_add_arena(&sum, 0);
-    return sum.in_use;
-}
-
-static void *repeat_a_batch(void *size)
-{
-    void *batch[400];
-    size_t before_frees = 0;
-    for (int round = 0; round < 200; round++) {
-        for (size_t i = 0; i < COUNT_OF(batch); i++)
-            batch[i] = alloc_fast((size_t)size);
-        before_frees = bytes_out_of_the_heap();
-        for (size_t i = 0; i < COUNT_OF(batch); i++)
-            alloc_free_fast(batch[i]);
-    }
-    require(bytes_out_of_the_heap() == before_frees);
-    return NULL;
-}
-
-static void batches_in_a_new_thread(size_t size)
-{
-    join_thread(start_thread(repeat_a_batch, (void *)size));
-}
-
-TEST(a_batch_of_medium_blocks_that_recurs_comes_to_stay_in_the_cache)
-{
-    assert_child_succeeds(batches_in_a_new_thread, 1100);
-    assert_child_succeeds(batches_in_a_new_thread, 1800);
-}
-
 static bool is_served_by_slabs(size_t size)
 {
     void *blocks[20];
@@ -199,28 +146,4 @@ TEST(a_block_that_grows_in_tiny_steps_is_seldom_resized_and_has_little_slack)
     assert_in_range(resizes, 1, 1000);
     assert_in_range(usable, 0, 210000);
     alloc_free_fast(block);
-}
-
-static void *keep_copies_of_a_larger_buffer(void *unused)
-{
-    enum { COPIES = 10000, COPY = 2100, BUFFER = 3000 };
-    for (size_t i = 0; i < 100; i++)
-        alloc_free_fast(alloc_slow(COPY));
-    size_t usable = 0;
-    for (size_t i = 0; i < COPIES; i++) {
-        alloc_free_fast(alloc_slow(BUFFER));
-        usable += locate(alloc_slow(COPY)).usable;
-    }
-    require_below(usable / COPIES, COPY + COPY / 16);
-    return unused;
-}
-
-static void copies_in_a_new_thread(size_t unused)
-{
-    join_thread(start_thread(keep_copies_of_a_larger_buffer, (void *)unused));
-}
-
-TEST(blocks_that_are_kept_do_not_go_on_borrowing_a_larger_buffer)
-{
-    assert_child_succeeds(copies_in_a_new_thread, 0);
 }

@@ -1,1 +1,1 @@
-add_layer_tests(base options lock os)
+add_layer_tests(base options tuning lock os)

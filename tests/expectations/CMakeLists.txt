@@ -8,3 +8,10 @@ foreach(name process pages sizes)
 endforeach()
 
 add_pytest(expectations.tools test_tools.py)
+
+# The profiler runs in the program's own threads, and pads the blocks that it samples.
+foreach(name sizes process)
+  add_preloaded_test(expectations.${name}.profiled test_expectations_${name})
+  set_property(TEST expectations.${name}.profiled APPEND PROPERTY ENVIRONMENT
+    MYMALLOC_PROFILE=${CMAKE_CURRENT_BINARY_DIR}/${name} MYMALLOC_PROFILE_RATE=16K)
+endforeach()

@@ -58,6 +58,18 @@ TEST(a_block_in_use_may_be_protected)
     assert_child_succeeds(work_beside_protected_blocks, PROT_READ);
 }
 
+static void measure_protected_blocks(size_t protection)
+{
+    make_blocks(mprotect, (int)protection);
+    for (size_t i = 0; i < BLOCKS; i++)
+        require(malloc_usable_size(blocks[i]) >= size_of(i));
+}
+
+TEST(malloc_usable_size_does_not_read_the_block)
+{
+    assert_child_succeeds(measure_protected_blocks, PROT_NONE);
+}
+
 static void fork_without_the_blocks(size_t advice)
 {
     make_blocks(madvise, (int)advice);
@@ -114,6 +126,7 @@ static void free_with_guards_left(size_t size)
 /* glibc always unmaps such a block, and its protection goes with it. */
 TEST(a_very_large_block_may_be_freed_with_its_guard_pages_in_place)
 {
+    assert_child_succeeds(free_with_guards_left, 40 * MIB);
     assert_child_succeeds(free_with_guards_left, 80 * MIB);
 }
 

@@ -56,6 +56,16 @@ TEST(a_pending_dlerror_is_kept)
     assert_true(message && strstr(message, "/no/such/library.so"));
 }
 
+/* A static key is 0 until it is created, and programs read or delete theirs too early. */
+TEST(thread_key_0_is_left_to_the_program)
+{
+    pthread_key_t key;
+    work_mix(1000, 10);
+    assert_null(pthread_getspecific(0));
+    assert_int_equal(pthread_key_create(&key, NULL), 0);
+    assert_int_equal(key, 0);
+}
+
 /* Numerical programs read these flags, or trap on them. */
 TEST(no_floating_point_exception_is_raised)
 {

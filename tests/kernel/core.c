@@ -2,6 +2,13 @@
 
 #include "inspect/census.h"
 
+uint64_t (*simulated_clock)(void);
+
+uint64_t __wrap_vdso_now_ms(void)
+{
+    return simulated_clock ? simulated_clock() : __real_vdso_now_ms();
+}
+
 static void *plain(size_t size)
 {
     return alloc_fast(size);

@@ -102,8 +102,8 @@ static void run_the_script(size_t unused)
     alloc_trim();
     require_a_sound_heap();
     size_t leaf_size = round_up(sizeof(struct leaf), os_page_size), leaves = 0;
-    for (size_t i = 0; i < LEAF_COUNT; i++)
-        leaves += pagemap_root[i] != NULL;
+    for (struct leaf *leaf = NULL; (leaf = pagemap_after(leaf));)
+        leaves++;
     require(mapped == leaves * leaf_size || mapped == (leaves + 1) * leaf_size);
     require(core.plain(100) && core.plain(10 * MIB));
     if (!reached)

@@ -1,4 +1,4 @@
-/* One thread stalls in the kernel with an arena locked, as if it had been preempted there. */
+/* One thread stalls in the kernel, as if it had been preempted there. */
 #include "core.h"
 
 #include <semaphore.h>
@@ -6,22 +6,31 @@
 
 enum { WAITERS = 63, SIZE = 100000 };
 
-static _Atomic bool must_stall;
+static _Atomic long stalling_call = -1;
 static _Atomic size_t finished;
 static sem_t stalled, resume;
 
 long __wrap_kernel_call(long number, long a, long b, long c, long d, long e)
 {
-    if (number == SYS_madvise && atomic_exchange(&must_stall, false)) {
+    if (number == stalling_call && atomic_exchange(&stalling_call, -1) == number) {
         sem_post(&stalled);
         sem_wait(&resume);
     }
     return __real_kernel_call(number, a, b, c, d, e);
 }
 
+/* An arena is locked while it maps a chunk. */
+static void *grow(void *unused)
+{
+    stalling_call = SYS_mmap;
+    while (stalling_call == SYS_mmap)
+        core.plain(SIZE);
+    return unused;
+}
+
 static void *trim(void *unused)
 {
-    must_stall = true;
+    stalling_call = SYS_madvise;
     alloc_trim();
     return unused;
 }
@@ -47,11 +56,9 @@ static void stall(size_t unused)
     (void)unused;
     process_start();
     require(sem_init(&stalled, 0, 0) == 0 && sem_init(&resume, 0, 0) == 0);
-    void *dirt = block_mark(core.plain(SIZE), SIZE);
     for (size_t i = 0; i < WAITERS; i++)
         waiters[i].block = core.plain(SIZE);
-    core.release(dirt);
-    pthread_t staller = start_thread(trim, NULL);
+    pthread_t staller = start_thread(grow, NULL);
     sem_wait(&stalled);
     for (size_t i = 0; i < WAITERS; i++)
         waiters[i].thread = start_thread(free_a_block, &waiters[i]);
@@ -68,4 +75,57 @@ static void stall(size_t unused)
 TEST(sixty_three_threads_sleep_behind_a_stalled_one_and_all_wake_after_it)
 {
     assert_child_succeeds(stall, 0);
+}
+
+static void *take_zeros(void *argument)
+{
+    struct waiter *waiter = argument;
+    waiter->tid = gettid();
+    waiter->block = core.zeroed(SIZE);
+    require(all_zero(waiter->block, SIZE));
+    block_mark(waiter->block, SIZE);
+    return NULL;
+}
+
+static void *fork_and_take_zeros(void *argument)
+{
+    struct waiter *waiter = argument;
+    waiter->tid = gettid();
+    pid_t child = fork();
+    if (!child) {
+        take_zeros(waiter);
+        _exit(0);
+    }
+    require_success_of(child);
+    return take_zeros(waiter);
+}
+
+static void stall_in_a_purge(size_t body)
+{
+    process_start();
+    require(sem_init(&stalled, 0, 0) == 0 && sem_init(&resume, 0, 0) == 0);
+    core.plain(100);
+    void *dirt = block_mark(core.plain(SIZE), SIZE);
+    core.plain(100);
+    void *other = core.plain(SIZE);
+    core.plain(100);
+    core.release(dirt);
+    pthread_t staller = start_thread(trim, NULL);
+    sem_wait(&stalled);
+    core.release(other);
+    require(core.plain(SIZE) == other);
+    waiters[0].thread = start_thread((void *(*)(void *))body, &waiters[0]);
+    await_sleep(&waiters[0].tid);
+    sem_post(&resume);
+    join_thread(staller);
+    join_thread(waiters[0].thread);
+    require(waiters[0].block == dirt);
+    block_verify(dirt);
+    require_a_sound_heap();
+}
+
+TEST(a_purge_holds_up_only_those_who_want_its_pages_and_a_fork)
+{
+    assert_child_succeeds(stall_in_a_purge, (size_t)take_zeros);
+    assert_child_succeeds(stall_in_a_purge, (size_t)fork_and_take_zeros);
 }

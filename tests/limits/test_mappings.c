@@ -4,26 +4,13 @@
 #include "churn.h"
 #include "support.h"
 
-#include <fcntl.h>
 #include <link.h>
 #include <malloc.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
-
-static size_t count_mappings(void)
-{
-    char text[4096];
-    size_t lines = 0;
-    int fd = open("/proc/self/maps", O_RDONLY);
-    require(fd >= 0);
-    for (ssize_t got; (got = read(fd, text, sizeof text)) > 0;)
-        while (got--)
-            lines += text[got] == '\n';
-    close(fd);
-    return lines;
-}
 
 static void *blocks[140000];
 
@@ -139,6 +126,21 @@ TEST(the_heap_works_with_all_new_pages_locked)
 {
     assert_child_succeeds(lock_all_pages, MCL_FUTURE);
     assert_child_succeeds(lock_all_pages, MCL_FUTURE | MCL_ONFAULT);
+}
+
+/* In a new process: this one's table of blocks and its libraries would use up the limit. */
+static void run_the_locker(size_t size)
+{
+    char argument[20];
+    snprintf(argument, sizeof argument, "%zu", size);
+    execl(LOCKER, LOCKER, argument, NULL);
+    require(false);
+}
+
+TEST(a_program_that_locks_all_its_memory_gets_4_mib_of_the_usual_8)
+{
+    for (size_t size = 48; size < MIB; size *= 8)
+        assert_child_succeeds(run_the_locker, size);
 }
 
 /* mremap refuses a range that is more than one mapping. */

@@ -14,6 +14,7 @@
 #include <string.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
+#include <time.h>
 #include <unistd.h>
 
 #define CALL(name, is_optional)                    \
@@ -25,9 +26,8 @@ static const struct {
     const char *row_in_the_manual;
     unsigned number;
     bool is_optional;
-} calls[] = {CALL(mmap, false),         CALL(munmap, false),   CALL(futex, false),
-             CALL(write, false),        CALL(madvise, true),   CALL(mremap, true),
-             CALL(clock_gettime, true), CALL(getrusage, true), CALL(sched_getaffinity, true)};
+} calls[] = {CALL(mmap, false),   CALL(munmap, false), CALL(futex, false),  CALL(write, false),
+             CALL(madvise, true), CALL(mremap, true),  CALL(mprotect, true)};
 
 static struct sock_filter rules[64] = {BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr))};
 static unsigned short rule_count = 1;
@@ -65,6 +65,19 @@ static void peak(void)
         free(blocks[i]);
     }
     free(growing);
+    /* A dense heap, whose huge pages are timed, and a buffer that recurs. */
+    void **list = NULL;
+    for (size_t i = 0; i < 5000; i++) {
+        void **block = malloc(4000);
+        *block = list;
+        list = block;
+    }
+    for (void **next; list; list = next) {
+        next = *list;
+        free(list);
+    }
+    for (int round = 0; round < 3; round++)
+        free(opaque(memset(malloc(40 * MIB), 1, 40 * MIB)));
 }
 
 static struct churn churn = {.size_bits = 18};
@@ -96,6 +109,9 @@ static void work_in_a_sandbox(size_t action_for_optional_calls)
         peak();
         malloc_trim(0);
     }
+    /* Long enough for a round of decay. */
+    for (time_t end = time(NULL) + 3; action_for_optional_calls == SECCOMP_RET_ALLOW && time(NULL) < end;)
+        free(opaque(malloc(100)));
     churn.stopping = true;
     for (size_t i = 0; i < COUNT_OF(threads); i++)
         join_thread(threads[i]);
@@ -124,13 +140,13 @@ TEST(a_filter_may_refuse_all_the_optional_calls)
 
 static bool started_in_a_sandbox;
 
-/* With the rival library preloaded, this comes before mymalloc's constructor, which would have taken the first key. */
+/* With the rival library preloaded, this comes before mymalloc's constructor, which would have taken the second key. */
 static void before_any_constructor(int argc, char **argv)
 {
     pthread_key_t key;
     if (argc != 2 || strcmp(argv[1], FROM_THE_START) != 0)
         return;
-    require(pthread_key_create(&key, NULL) == 0 && key == 0);
+    require(pthread_key_create(&key, NULL) == 0 && pthread_key_create(&key, NULL) == 0 && key == 1);
     enter_the_sandbox(SECCOMP_RET_ALLOW);
     started_in_a_sandbox = true;
 }

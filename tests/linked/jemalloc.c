@@ -105,6 +105,9 @@ static void arenas_are_jemallocs(void)
         check(is_in_arena(block, arena) && all_are(block, 0, size, 1));
         dallocx(block, cache);
         sdallocx(mallocx(size, flags), size, cache);
+        block = realloc(memset(mallocx(size, flags), 1, size), 2 * size);
+        check(malloc_usable_size(block) >= 2 * size && all_are(block, 0, size, 1));
+        free(block);
     }
     blocks_cross();
 }

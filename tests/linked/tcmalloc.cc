@@ -14,6 +14,9 @@ int main()
         tc_delete_sized(operator new(size), size);
         operator delete(tc_new(size));
         tc_free(tc_malloc(size));
+        void *block = realloc(tc_malloc(size), 2 * size);
+        check(malloc_usable_size(block) >= 2 * size);
+        free(block);
 #else
         char *block = new char[size];
         check(malloc_usable_size(block) >= nallocx(size, 0));

@@ -69,11 +69,13 @@ static size_t mapped(void)
 __attribute__((constructor)) static void start(void)
 {
     const char *how = getenv("FIRST_CALL");
-    if (!how || pthread_key_create(&first_key, NULL) || pthread_setspecific(first_key, &kept))
+    pthread_key_t second_key; /* mymalloc's constructor takes key 1 */
+    if (!how || pthread_key_create(&first_key, NULL) || pthread_key_create(&second_key, NULL) ||
+        pthread_setspecific(first_key, &kept))
         abort();
     if (mapped() || make_the_call(how) || !mapped())
         abort();
-    puts(first_key == 0 ? "before mymalloc's constructor" : "after mymalloc's constructor");
+    puts(second_key == 1 ? "before mymalloc's constructor" : "after mymalloc's constructor");
     fflush(stdout);
 }
 

@@ -1,4 +1,4 @@
-foreach(name contract reports misuse memory policy usable)
+foreach(name contract reports misuse memory policy usable tuning)
   add_executable(test_preload_${name} test_${name}.c served.c)
   target_link_libraries(test_preload_${name} test_support)
   add_preloaded_test(preload.${name} test_preload_${name})
@@ -9,7 +9,7 @@ target_link_libraries(test_preload_new test_support)
 add_preloaded_test(preload.new test_preload_new)
 
 # The same programs on glibc show that the contract is glibc's.
-foreach(name contract reports new usable)
+foreach(name contract reports new usable tuning)
   add_test(NAME glibc.${name} COMMAND test_preload_${name})
   set_tests_properties(glibc.${name} PROPERTIES ENVIRONMENT TEST_ON_GLIBC=1)
 endforeach()

@@ -187,7 +187,7 @@ static void idle_pool(size_t threads)
         start_thread_with_stack(idle_work, (void *)number, 256 * KIB);
         pthread_barrier_wait(&all_idle);
     }
-    require_below(status_bytes("RssAnon"), threads * 512 * KIB);
+    require_below(status_bytes("RssAnon"), threads * 128 * KIB);
 }
 
 TEST(many_idle_threads_keep_little_each)

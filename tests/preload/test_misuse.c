@@ -195,6 +195,22 @@ TEST(an_overwritten_header_stops_the_program)
     assert_stops(overflow_into_the_next_header, 600, 100000, "header overwritten");
 }
 
+static void misuse_a_page(size_t offset)
+{
+    char *pages[100];
+    for (size_t i = 0; i < COUNT_OF(pages); i++)
+        pages[i] = aligned_alloc(4096, 4096);
+    if (!offset)
+        free(opaque(pages[50]));
+    free(opaque(pages[50] + offset));
+}
+
+TEST(misuse_of_one_aligned_page_among_many_stops_the_program)
+{
+    assert_child_aborts(misuse_a_page, 0, "double free");
+    assert_child_aborts(misuse_a_page, 2048, "inside a block");
+}
+
 static void damage_then_check(size_t size)
 {
     require(served_check() == 0);
@@ -229,6 +245,7 @@ static void copy_stale_bytes_back(size_t size)
             }
             free(blocks[i]);
         }
+        (void)mallinfo2(); /* empties the cache, and so the slabs */
         large = opaque(malloc(LARGE));
         memcpy(saved, large, LARGE);
         free(opaque(large));

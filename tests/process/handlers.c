@@ -27,10 +27,10 @@ static void child(void)
 
 __attribute__((constructor)) static void start(void)
 {
-    pthread_key_t key;
-    if (pthread_key_create(&key, NULL) || pthread_atfork(prepare, parent, child))
+    pthread_key_t first, key; /* mymalloc's constructor takes key 1 */
+    if (pthread_key_create(&first, NULL) || pthread_key_create(&key, NULL) || pthread_atfork(prepare, parent, child))
         abort();
-    library_came_first = key == 0;
+    library_came_first = key == 1;
 }
 
 __attribute__((destructor)) static void end(void)

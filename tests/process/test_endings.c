@@ -54,8 +54,7 @@ static void destructors_from_round(size_t round)
 {
     first_busy_round = round;
     require(pthread_key_create(&key, destroy) == 0);
-    /* A cache made in the last round waits with its blocks, which may be a slab's worth of every class. */
-    require_nothing_lost(set_the_key, 200, round == PTHREAD_DESTRUCTOR_ITERATIONS ? MIB : 256 * KIB);
+    require_nothing_lost(set_the_key, 200, 256 * KIB);
     require(last_rounds == 200);
 }
 

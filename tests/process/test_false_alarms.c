@@ -1,6 +1,7 @@
 /* Correct programs whose blocks hold words that look like those of a free block. */
 #include "support.h"
 
+#include <malloc.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -35,6 +36,7 @@ static void copy_unset_fields(size_t size)
         nodes[i] = malloc(size);
     for (size_t i = 0; i < COUNT; i++)
         free(nodes[i]);
+    (void)mallinfo2(); /* empties the cache, and so the slabs */
     void **unset = opaque(malloc(COUNT * size));
     for (size_t shift = 1; shift < words; shift += 2) {
         for (size_t i = 0; i < COUNT; i++)

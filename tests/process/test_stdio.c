@@ -1,5 +1,5 @@
 /* After its handlers, fork takes the lock on stdio's list of streams. Here fflush(NULL) holds that lock and waits for
- * a stream, so the fork stands still, with the allocator prepared for it, until the stream's owner has finished. */
+ * a stream, so the fork stands still, until the stream's owner has finished. */
 #include "../preload/served.h"
 #include "base/base.h"
 #include "churn.h"
@@ -11,6 +11,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 static FILE *stream;
@@ -131,6 +132,32 @@ static void calling(size_t unused)
 TEST(every_call_works_while_a_fork_stands_still)
 {
     assert_child_succeeds(calling, 0);
+}
+
+static void allocate_without_sleeping(void)
+{
+    enum { CALLS = 2000 };
+    struct rusage before, after;
+    getrusage(RUSAGE_THREAD, &before);
+    for (size_t i = 0; i < CALLS / 2; i++)
+        free(opaque(malloc(100000)));
+    getrusage(RUSAGE_THREAD, &after);
+    funlockfile(stream);
+    bool has_rival = getenv("LD_PRELOAD") && strstr(getenv("LD_PRELOAD"), "rival");
+    require_below((size_t)(after.ru_nvcsw - before.ru_nvcsw), has_rival ? CALLS / 16 : 5);
+}
+
+static void hurrying(size_t unused)
+{
+    (void)unused;
+    open_the_stream();
+    flockfile(stream);
+    while_a_fork_stands_still(allocate_without_sleeping);
+}
+
+TEST(the_thread_that_a_fork_waits_for_is_not_put_to_sleep_at_every_call)
+{
+    assert_child_succeeds(hurrying, 0);
 }
 
 static void free_the_blocks(void)

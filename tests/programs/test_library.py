@@ -57,15 +57,31 @@ def test_retain_decides_how_much_is_kept(library):
     assert kept_mib("1g") > 95
 
 
-def test_huge_pages_are_asked_for_as_the_option_and_the_heap_size_say(library):
-    def advised_mib(megabytes, thp):
-        script = f"kept = [b'x' * n for n in [5000] * {megabytes * 200}]; print(open('/proc/self/smaps').read())"
-        smaps = output(sys.executable, "-S", "-c", script, env={"LD_PRELOAD": library, "MYMALLOC_THP": thp}).stdout
-        mappings = re.findall(r"^Size: +(\d+) kB.*?^VmFlags:([^\n]*)", smaps, re.DOTALL | re.MULTILINE)
-        return sum(int(size) for size, flags in mappings if "hg" in flags.split()) / 1024
+def test_the_settings_of_glibc_count_unless_ours_speak(library):
+    def kept_mib(**variables):
+        return int(output(sys.executable, "-c", FREE_A_PEAK, env={"LD_PRELOAD": library, **variables}).stdout) / 1024
 
-    assert advised_mib(1, "auto") == 0
-    assert advised_mib(60, "auto") > 0  # how many depends on what they cost just now: see kernel/test_price.c
-    assert advised_mib(60, "always") > 40
-    assert advised_mib(60, "never") == 0
-    assert advised_mib(1, "always") > 0
+    assert kept_mib(MALLOC_TRIM_THRESHOLD_="-1") > 95
+    assert kept_mib(MALLOC_TOP_PAD_="0x10000000") > 95
+    assert kept_mib(GLIBC_TUNABLES="glibc.malloc.trim_threshold=200000000") > 95
+    assert kept_mib(MALLOC_TRIM_THRESHOLD_="-1", MYMALLOC_RETAIN="auto") < 15
+    assert kept_mib(MALLOC_TRIM_THRESHOLD_="0", MYMALLOC_RETAIN="1G") > 95
+    assert kept_mib(MALLOC_ARENA_MAX="2") < kept_mib() - 2
+
+
+def test_huge_pages_are_asked_for_as_the_option_and_the_heap_size_say(library):
+    def advised_mib(megabytes, **variables):
+        """The advice does not reach the kernel, so the fault after it is cheap on any machine."""
+        script = f"kept = [b'x' * n for n in [3000] * {megabytes * 333}]"
+        settings = [f"-E{name}={value}" for name, value in {"LD_PRELOAD": library, **variables}.items()]
+        calls = output("strace", "-e", "trace=madvise", "-e", "inject=madvise:retval=0", *settings,
+                       sys.executable, "-S", "-c", script).stderr
+        return sum(map(int, re.findall(r"(\d+), MADV_HUGEPAGE", calls))) / 2**20
+
+    assert advised_mib(1) == 0
+    assert advised_mib(60) > 40
+    assert advised_mib(60, MYMALLOC_THP="always") > 55
+    assert advised_mib(60, MYMALLOC_THP="never") == 0
+    assert advised_mib(1, MYMALLOC_THP="always") > 0
+    assert advised_mib(1, GLIBC_TUNABLES="glibc.malloc.hugetlb=1") > 0
+    assert advised_mib(1, GLIBC_TUNABLES="glibc.malloc.hugetlb=1", MYMALLOC_THP="auto") == 0

@@ -140,3 +140,16 @@ size_t status_bytes(const char *field)
 {
     return status_number(field) * 1024;
 }
+
+size_t count_mappings(void)
+{
+    char text[4096];
+    size_t lines = 0;
+    int fd = open("/proc/self/maps", O_RDONLY);
+    require(fd >= 0);
+    for (ssize_t got; (got = read(fd, text, sizeof text)) > 0;)
+        while (got--)
+            lines += text[got] == '\n';
+    close(fd);
+    return lines;
+}

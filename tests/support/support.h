@@ -54,6 +54,8 @@ size_t status_number(const char *field);
 /* One that is in KiB there, such as "RssAnon", in bytes. */
 size_t status_bytes(const char *field);
 
+size_t count_mappings(void);
+
 /* Hides a value from the optimiser and from its warnings. */
 #define opaque(value)                                   \
     ({                                                  \

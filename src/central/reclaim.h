@@ -1,0 +1,40 @@
+/* Gives free memory back: at once when it is over the budget, and by decay when it has lain unused. There is no thread
+ * for this, so each call does a bounded share. The caller holds no lock, except for reclaim_leave. */
+#pragma once
+
+#include "central/arenas.h"
+
+/* Define it as 1 for a slow build that checks whole arenas as it runs. */
+#ifndef MYMALLOC_CHECKS
+#define MYMALLOC_CHECKS 0
+#endif
+
+/* Bytes by which an arena's pages may drift before it reports to the budget, which all threads share. */
+#define RECLAIM_REPORT_STEP (256 * KIB)
+
+void reclaim_leave_slow(struct arena *arena);
+void reclaim_check_now_and_then(struct arena *arena);
+
+/* Purges while the budget is exceeded, with work in proportion to `moved`, the bytes that the calling operation has
+ * allocated or freed. */
+void reclaim_meet_budget(size_t moved);
+/* Looks at the clock, and begins a round of decay if it is time. */
+void reclaim_keep_time(void);
+/* That, and one step of the round. True if the next call should take another. */
+bool reclaim_decay(void);
+/* Gives back all that can be. False if that is nothing. */
+bool reclaim_all(void);
+
+/* Unlocks an arena, however it was locked, and settles with the budget. */
+INLINE void reclaim_leave(struct arena *arena)
+{
+    if (MYMALLOC_CHECKS)
+        reclaim_check_now_and_then(arena);
+    size_t dirty_drift = arena->pages.dirty - load_relaxed(&arena->reported.dirty) + RECLAIM_REPORT_STEP;
+    /* While slabs are dissolving, every fresh page is one that they might have saved. */
+    size_t fresh_step = arena->dissolving.slabs ? 0 : RECLAIM_REPORT_STEP;
+    if (unlikely(dirty_drift > 2 * RECLAIM_REPORT_STEP || arena->pages.fresh - arena->reported.fresh > fresh_step))
+        reclaim_leave_slow(arena);
+    else
+        lock_release(&arena->lock);
+}

@@ -1,0 +1,26 @@
+/* Takes freed blocks back to their slabs, spans and heaps, whichever arenas those are in. The caller holds no lock.
+ * Blocks of a frozen arena are put off until release_deferred. */
+#pragma once
+
+#include "arena/slab.h"
+#include "central/reclaim.h"
+
+/* Locks each arena once, and reorders the array. If it `stashes`, all the blocks are medium. */
+void release_blocks(struct link **blocks, size_t count, bool stashes);
+/* For a medium block of that arena. */
+void release_to_stash(struct arena *arena, struct link *block);
+void release_block(struct link *block);
+void release_deferred(void);
+
+/* The short way for a small block, while there is one thread and one arena. False if it is not open. */
+INLINE bool release_alone(struct link *block)
+{
+    struct granule *slab = pagemap_granule(block);
+    if (unlikely(!process_has_one_thread() || arenas_count() != 1 || !load_relaxed(&slab->limit)))
+        return false;
+    if (slab_put(arenas_at(0), slab, block)) {
+        slab_settle(arenas_at(0), slab, slab_start(block));
+        reclaim_leave(arenas_at(0));
+    }
+    return true;
+}

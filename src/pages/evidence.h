@@ -1,0 +1,31 @@
+/* What recent blocks tell of the next: a program that wrote all over some will do the same with others of about that
+ * size. */
+#pragma once
+
+#include "base/base.h"
+
+/* The largest block of an arena that evidence counts for. A wrong guess at a larger one would cost too much. */
+#define EVIDENCE_BLOCK_MAX (128 * KIB)
+
+/* For an arena's blocks, under its lock. Now and then a fresh page inside one is noted, and a little later the kernel
+ * is asked whether it holds anything. */
+struct watch {
+    char *page;
+    size_t due;    /* bytes to go until then */
+    uint16_t seen; /* see rule_trusts */
+};
+
+/* Whether the `doubtful` bytes from `start`, fresh pages of a new block of `size`, can be expected to be written. */
+bool evidence_vouches(struct watch *watch, char *start, size_t doubtful, size_t size);
+
+/* The rest is for huge blocks. Any thread may call, and races only blur the evidence. */
+
+/* Whether a mapping that began as zeros has been written all over. It reads a few pages, which makes none resident, so
+ * the program must have handed the block in. */
+bool evidence_finds_written(char *start, size_t size);
+/* Makes a used mapping as good as one that began as zeros, for that question. */
+void evidence_erase(char *start, size_t size);
+/* A block was freed. */
+void evidence_note(size_t size, bool was_written);
+/* Whether a new block can be expected to be written all over. Each yes uses up some of the evidence. */
+bool evidence_expects_written(size_t size);

@@ -1,0 +1,16 @@
+/* Puts free pages to use. They become resident when they are touched; only those that are sure to be get there sooner,
+ * as a huge page or a few at a time. The caller holds the arena's lock. */
+#pragma once
+
+#include "pages/pages.h"
+
+void fault_prepare(struct pages *pages, struct range range, size_t fresh, size_t size, size_t sure);
+
+/* Call before writing to the range. It is taken for a block of `size` bytes, of which `sure` will be touched.
+ * If that is 0, no evidence counts for the rest either. */
+INLINE void fault_hold(struct pages *pages, struct range range, size_t size, size_t sure)
+{
+    size_t fresh = range.start < range.end ? pages_mark_held(pages, range) : 0;
+    if (unlikely(fresh))
+        fault_prepare(pages, range, fresh, size, sure);
+}

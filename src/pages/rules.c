@@ -1,0 +1,210 @@
+#include "pages/rules.h"
+
+/* Memory is dense if all but this share of it is sure to be touched: being wrong then costs at most that share. */
+#define DENSE_DOUBT_DIVISOR 16
+/* Bytes that the first arena holds before it gets huge pages. Of the others there may be many, so they wait longer. */
+#define HUGE_FIRST_ARENA_MIN (8 * MIB)
+#define HUGE_LATER_ARENA_MIN (32 * MIB)
+/* Faulting in several pages at once takes a quarter less time. A window is this share of what is held, and at most
+ * these bytes. */
+#define WINDOW_DIVISOR 128
+#define WINDOW_MAX (256 * KIB)
+
+/* Microseconds that a huge page is worth: the faults of its small pages, and the TLB misses that it saves. */
+#define PRICE_WORTH_US 2000
+/* Advice pauses at this debt. One fault counts for no more, since its thread may have been preempted. */
+#define PRICE_DEBT_US 5000
+/* Regions in a pause: two at first, as it may be a fluke. Each in a row is this many times the last, until asking again
+ * costs next to nothing. */
+#define PRICE_PAUSE_FACTOR 8
+#define PRICE_PAUSE_MAX 128
+
+/* The budget of a program that holds little. */
+#define BUDGET_BASE (6 * MIB)
+/* The most that is kept for each of two reasons: as much as is in use, and what keeps being needed again. A program
+ * that falls silent keeps it for good. Beyond these bytes, only this share of what is in use counts. */
+#define BUDGET_CAP (60 * MIB)
+#define BUDGET_DIVISOR 8
+/* Bytes of mappings that may be kept for a buffer that keeps recurring, however little is held. */
+#define KEPT_MIN (256 * MIB)
+/* Dirty bytes that no limit goes under, or every other call would purge. */
+#define BUDGET_FLOOR (1 * MIB)
+/* As the heap grows past its high-water mark, dirty pages make way for all but this share of the growth. The mark also
+ * yields by what turns out to be needed again. */
+#define MARK_YIELD_DIVISOR 16
+
+/* Idle bytes in slabs that are never worth dissolving them for. */
+#define DISSOLVE_MIN (1 * MIB)
+
+/* A limit rises by these bytes with each miss. So a MiB is spent only where it saves a millisecond in every round. */
+#define QUOTA_EARNED 128
+/* Caches borrow in steps of these bytes, so that they seldom write to the total. */
+#define CACHE_STEP (32 * KIB)
+/* The most that one may borrow for each of its limits, and that the stash of a small arena holds. A large one's may
+ * hold this share of the arena too. */
+#define CACHE_MAX (1 * MIB)
+#define STASH_DIVISOR 64
+/* What caches may borrow, in all. Each arena adds half of CACHE_MAX, as it stands for a busy core. */
+#define CACHE_POOL (4 * MIB)
+/* Sizes that may be small or medium are small once a thread has asked for these bytes in them, and for twice the heap's
+ * peak: most such blocks have then been short-lived. */
+#define TURNOVER_MIN (4 * MIB)
+
+/* A program that asked to stay small gets this share of the budget and of the caches' pool. */
+#define SMALL_DIVISOR 4
+
+struct density rule_density_after(struct density density, size_t taken, size_t touched)
+{
+    if (density.taken > REGION)
+        density = (struct density){REGION / 2, density.touched * (REGION / 2) / density.taken};
+    return (struct density){density.taken + taken, density.touched + touched};
+}
+
+bool rule_is_dense(struct density density)
+{
+    return density.touched >= density.taken - density.taken / DENSE_DOUBT_DIVISOR;
+}
+
+bool rule_hides_huge_page(size_t held, bool is_first_arena)
+{
+    return held >= (is_first_arena ? HUGE_FIRST_ARENA_MIN : HUGE_LATER_ARENA_MIN);
+}
+
+size_t rule_window(size_t held)
+{
+    return held / WINDOW_DIVISOR < WINDOW_MAX / 8
+               ? 0
+               : (size_t)1 << log2_floor(min_size(held / WINDOW_DIVISOR, WINDOW_MAX));
+}
+
+bool rule_trusts(uint16_t seen)
+{
+    uint16_t unwritten = (uint16_t)~seen;
+    return !(unwritten & (unwritten - 1));
+}
+
+struct price rule_price_after_fault(struct price price, uint64_t elapsed_ms)
+{
+    size_t debt = excess_of(price.debt_us + min_size(elapsed_ms * 1000, PRICE_DEBT_US), PRICE_WORTH_US);
+    if (debt < PRICE_DEBT_US)
+        return (struct price){(uint32_t)debt, debt ? price.pause : 0, 0};
+    uint16_t pause = (uint16_t)min_size(max_size(price.pause * (size_t)PRICE_PAUSE_FACTOR, 2), PRICE_PAUSE_MAX);
+    return (struct price){PRICE_DEBT_US, pause, pause};
+}
+
+size_t rule_budget(size_t dense, size_t loose, size_t learned, size_t largest, bool stays_small)
+{
+    size_t in_hand = max_size(max_size(BUDGET_BASE, min_size(dense, BUDGET_CAP)), dense / BUDGET_DIVISOR);
+    size_t most_learned = max_size(BUDGET_CAP, 4 * largest) + (dense + loose) / BUDGET_DIVISOR;
+    return in_hand / (stays_small ? SMALL_DIVISOR : 1) + min_size(learned, most_learned);
+}
+
+/* glibc trims only the top of its heap, so such a program does not expect to pay for every hole. */
+size_t rule_budget_asked(size_t dense, size_t asked)
+{
+    return max_size(asked, BUDGET_FLOOR) + dense / BUDGET_DIVISOR;
+}
+
+/* Caches cannot be taken from sleeping threads, so they never count for more than half. */
+size_t rule_dirty_allowed(size_t total, size_t cached)
+{
+    return total - min_size(cached, total / 2);
+}
+
+size_t rule_learned_after_rounds(size_t learned, uint64_t rounds)
+{
+    return rounds == 1 ? learned - learned / BUDGET_DIVISOR : 0;
+}
+
+size_t rule_high_water(size_t mark, struct usage usage, size_t fresh, size_t refaulted)
+{
+    mark += usage.held + usage.dirty > mark ? fresh / MARK_YIELD_DIVISOR + min_size(refaulted, fresh) : 0;
+    return max_size(mark, usage.held + BUDGET_FLOOR + usage.dense / 64);
+}
+
+size_t rule_high_water_after_rounds(size_t mark, size_t resident, uint64_t rounds)
+{
+    return min_size(mark, resident + rule_learned_after_rounds(excess_of(mark, resident), rounds));
+}
+
+/* A numeric loop holds operands as large as its temporaries. */
+size_t rule_kept_most(size_t held)
+{
+    return max_size(held, KEPT_MIN);
+}
+
+/* A byte freed adds itself to the excess, and may take as much off the budget. This gains on both. */
+size_t rule_purge_quota(size_t moved)
+{
+    return 3 * moved;
+}
+
+/* Purging any part of a huge page splits it for good. */
+bool rule_decays(size_t stale, bool is_huge_page)
+{
+    return stale > (is_huge_page ? REGION / DENSE_DOUBT_DIVISOR : 0);
+}
+
+bool rule_dissolves_for_growth(size_t spare, size_t used)
+{
+    return spare > 4 * DISSOLVE_MIN + used / 3;
+}
+
+bool rule_dissolves_for_decay(size_t spare, size_t used, size_t reused)
+{
+    return spare > DISSOLVE_MIN + used / BUDGET_DIVISOR + 2 * reused;
+}
+
+struct quota rule_quota_after_miss(struct quota quota, size_t missed, size_t most)
+{
+    size_t limit = max_size(quota.limit, CACHE_MEDIUM_BASE) + QUOTA_EARNED;
+    return (struct quota){min_size(limit, most), excess_of(quota.surplus, 4 * missed)};
+}
+
+/* A program that has freed this much and wanted little back is dropping something, and cached blocks would only pin its
+ * pages. */
+struct quota rule_quota_after_overflow(struct quota quota, size_t given_up)
+{
+    size_t enough = quota.limit + 4 * CACHE_MAX;
+    size_t surplus = min_size(quota.surplus + given_up, enough);
+    return (struct quota){surplus < enough ? quota.limit : 0, surplus};
+}
+
+struct quota rule_quota_after_round(struct quota quota)
+{
+    return (struct quota){quota.limit / 2, quota.surplus};
+}
+
+size_t rule_cache_loan(size_t limit, size_t base)
+{
+    return round_up(excess_of(limit, base), CACHE_STEP);
+}
+
+/* No cache has more than it leaves to the others. */
+size_t rule_cache_most(size_t loan, size_t lent, size_t arena_count, bool stays_small)
+{
+    size_t pool = (CACHE_POOL + arena_count * CACHE_MAX / 2) / (stays_small ? SMALL_DIVISOR : 1);
+    return round_down(min_size(excess_of(pool + loan, lent) / 2, CACHE_MAX), CACHE_STEP);
+}
+
+size_t rule_stash_most(size_t used)
+{
+    return CACHE_MAX + used / STASH_DIVISOR;
+}
+
+/* A few dozen lists can each have a refill at once. */
+size_t rule_refill(size_t limit)
+{
+    return limit / 32;
+}
+
+bool rule_widens(size_t turnover, size_t peak)
+{
+    return turnover > TURNOVER_MIN + 2 * peak;
+}
+
+/* Old churn counts only so far, so that a heap that starts to grow soon goes back to the heap's tighter fit. */
+size_t rule_turnover_after(size_t turnover, size_t size, size_t peak)
+{
+    return min_size(turnover + size, 2 * (TURNOVER_MIN + peak));
+}

@@ -1,0 +1,149 @@
+/* What caches and stashes hold. Each test runs in a child. */
+#include "alloc/alloc.h"
+#include "alloc/process.h"
+#include "central/arenas.h"
+#include "inspect/census.h"
+#include "pages/budget.h"
+#include "support.h"
+#include "tasks.h"
+
+#include <unistd.h>
+
+static pthread_barrier_t asleep;
+
+/* Each caller takes over the last one's 2 MiB of blocks. Gives the percentage of its later calls that needed the heap.
+ */
+static size_t churn(size_t largest, size_t steps)
+{
+    static void *live[500];
+    uint64_t seed = 1;
+    size_t missed = 0;
+    for (size_t step = 0; step < steps; step++) {
+        void **slot = &live[random_next(&seed) % COUNT_OF(live)];
+        alloc_free_fast(*slot);
+        size_t used = arenas_count() ? arenas_at(0)->heap.used : 0;
+        *slot = alloc_fast(1 + random_next(&seed) % largest);
+        missed += step >= steps / 2 && arenas_at(0)->heap.used > used;
+    }
+    return 100 * missed / (steps / 2);
+}
+
+static void *work_and_sleep(void *unused)
+{
+    churn(8000, 30000);
+    pthread_barrier_wait(&asleep);
+    pause();
+    return unused;
+}
+
+static void put_to_sleep(size_t threads)
+{
+    process_start();
+    pthread_barrier_init(&asleep, NULL, 2);
+    for (size_t i = 0; i < threads; i++) {
+        start_thread_with_stack(work_and_sleep, NULL, 256 * KIB);
+        pthread_barrier_wait(&asleep);
+    }
+}
+
+static void sleepers_hold_little(size_t threads)
+{
+    put_to_sleep(threads);
+    struct census sum = {0};
+    census_add_arena(&sum, 0);
+    require_below(sum.in_use, 7 * MIB + threads * 64 * KIB);
+}
+
+TEST(however_busy_they_were_sleeping_threads_hold_one_pool_and_a_base_each)
+{
+    assert_child_succeeds(sleepers_hold_little, 20);
+    assert_child_succeeds(sleepers_hold_little, 200);
+}
+
+static void busy_among_sleepers(size_t threads)
+{
+    put_to_sleep(threads);
+    require_below(4 * MIB, budget_lent());
+    require_below(churn(8000, 200000), 8);
+}
+
+TEST(a_busy_thread_seldom_needs_the_heap_though_sleepers_have_borrowed_all_they_can)
+{
+    assert_child_succeeds(busy_among_sleepers, 50);
+}
+
+static void repeat_a_batch(size_t size)
+{
+    process_start();
+    void *batch[400];
+    for (int round = 0; round < 200; round++) {
+        for (size_t i = 0; i < COUNT_OF(batch); i++)
+            batch[i] = alloc_fast(size);
+        for (size_t i = 0; i < COUNT_OF(batch); i++)
+            alloc_free_fast(batch[i]);
+        thread_own.cache->round = load_relaxed(&pages_round); /* however slow the machine */
+    }
+    thread_look();
+    require_below(COUNT_OF(batch) * size * 9 / 10, (size_t)thread_own.cache->size + thread_own.cache->medium.size);
+}
+
+TEST(a_batch_that_recurs_comes_to_stay_in_the_cache)
+{
+    assert_child_succeeds(repeat_a_batch, 400);
+    assert_child_succeeds(repeat_a_batch, 1100);
+    assert_child_succeeds(repeat_a_batch, 1800);
+}
+
+static void drop_a_structure(size_t size)
+{
+    static void *blocks[100000];
+    process_start();
+    for (size_t i = 0; i < COUNT_OF(blocks); i++)
+        blocks[i] = alloc_fast(size);
+    for (size_t i = 0; i < COUNT_OF(blocks); i++)
+        alloc_free_fast(blocks[i * 7919 % COUNT_OF(blocks)]);
+    require_below(arenas_at(0)->heap.used, 50 * GRANULE);
+}
+
+TEST(a_long_run_of_frees_leaves_few_blocks_to_pin_pages)
+{
+    assert_child_succeeds(drop_a_structure, 48);
+    assert_child_succeeds(drop_a_structure, 2000);
+}
+
+static void *take_a_counter(void *size)
+{
+    return alloc_fast((size_t)size);
+}
+
+static void counters(size_t size)
+{
+    process_start();
+    char *taken[16];
+    for (size_t i = 0; i < COUNT_OF(taken); i++) {
+        taken[i] = run_thread(take_a_counter, (void *)size);
+        for (size_t other = 0; other < i; other++)
+            require((uintptr_t)(taken[other] + size - 1) / CACHE_LINE < (uintptr_t)taken[i] / CACHE_LINE ||
+                    (uintptr_t)(taken[i] + size - 1) / CACHE_LINE < (uintptr_t)taken[other] / CACHE_LINE);
+    }
+}
+
+TEST(the_first_small_blocks_of_different_threads_share_no_cache_line)
+{
+    for (size_t size = 1; size <= 256; size += 15)
+        assert_child_succeeds(counters, size);
+}
+
+static void ask_too_much(size_t size)
+{
+    process_start();
+    churn(400, 10000);
+    require(!alloc_slow(size));
+    churn(400, 10000);
+    require(thread_own.cache->size > 0 && thread_own.cache->quota.limit > 0);
+}
+
+TEST(one_refused_size_does_not_turn_the_caches_off)
+{
+    assert_child_succeeds(ask_too_much, (size_t)1 << 47);
+}

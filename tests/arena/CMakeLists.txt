@@ -1,0 +1,1 @@
+add_layer_tests(arena arena slab span)

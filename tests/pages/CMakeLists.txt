@@ -1,0 +1,1 @@
+add_layer_tests(pages rules budget pagemap)
