@@ -169,13 +169,14 @@ static NOINLINE void *alloc_aligned_miss(size_t size, size_t alignment)
     void *pointer = NULL;
     if (cache && alloc_aligned_is_small(size, alignment)) {
         pointer = alloc_small(cache, round_up(size, alignment));
-    } else if (cache && span_suits(size, alignment)) {
-        struct arena *arena = arenas_enter();
-        pointer = arena ? span_alloc(arena, size, alignment) : NULL;
-        if (arena)
+    } else if (cache) {
+        struct arena *arena = span_suits(size, alignment) ? arenas_enter() : NULL;
+        if (arena) {
+            pointer = span_alloc(arena, size, alignment);
             reclaim_leave(arena);
-    } else if (cache && size <= MEDIUM_MAX - BLOCK_HEADER && size_is_medium(block_size_for(size))) {
-        size = cache_miss_medium(cache, block_size_for(size)) - BLOCK_HEADER;
+        }
+        if (!pointer && size <= MEDIUM_MAX - BLOCK_HEADER && size_is_medium(block_size_for(size)))
+            size = cache_miss_medium(cache, block_size_for(size)) - BLOCK_HEADER;
     }
     return pointer ? pointer : alloc_uncached(size, alignment, NULL);
 }
@@ -198,50 +199,6 @@ void *alloc_aligned(size_t size, size_t alignment)
             return thread_count_slow() ? pointer : thread_pass(pointer);
     }
     return alloc_aligned_miss(size, alignment);
-}
-
-/* For a block that goes to no cache. */
-static NOINLINE void alloc_free_uncached(void *pointer, size_t usable)
-{
-    int scribble = load_relaxed(&tuning.scribble);
-    if (unlikely(scribble))
-        memset(pointer, scribble, usable);
-    release_block(pointer);
-    thread_enter();
-}
-
-NOINLINE void alloc_free_small_slow(void *pointer, size_t class, uint16_t generation)
-{
-    if (thread_own.cache) {
-        thread_overflow(pointer, class, generation);
-    } else {
-        thread_own.meter = 0;
-        alloc_free_uncached(pointer, class * BLOCK_ALIGN);
-    }
-}
-
-NOINLINE void alloc_free_slow(void *pointer)
-{
-    struct place place = locate(pointer);
-    struct cache *cache = thread_own.cache;
-    size_t size = place.usable + BLOCK_HEADER;
-    if (likely(place.kind == KIND_HEAP)) {
-        heap_check_after(block_of(pointer), os_secret);
-        if (likely(cache && size_is_medium(size))) {
-            if (!bands_push(&cache->medium, pointer, size))
-                cache_overflow_medium(cache, place.arena, pointer);
-            thread_enter();
-            return;
-        }
-    }
-    if (place.kind == KIND_SMALL) {
-        alloc_free_small(pointer, small_class(place.usable), place.granule->generation);
-    } else if (place.kind == KIND_HUGE) {
-        huge_free(pointer);
-        thread_enter();
-    } else {
-        alloc_free_uncached(pointer, place.usable);
-    }
 }
 
 bool alloc_trim(void)

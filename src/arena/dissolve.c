@@ -2,9 +2,7 @@
 
 /* Slabs looked at in one go: several times the fresh pages that lead to one. */
 #define DISSOLVE_LOOKS 64
-/* Survivors must not touch. Of k among n blocks about k * k / n pairs do, so a slab is tried only up to this many
- * such pairs, and this many survivors. */
-#define DISSOLVE_PAIRS_MAX 2
+/* Survivors must not touch, and of more than these some all but always do. */
 #define DISSOLVE_SURVIVORS_MAX 24
 
 /* Puts the blocks in use in `survivors`, in address order. Gives their number, or 0 if two leave no room for a header.
@@ -33,8 +31,7 @@ static bool dissolve_slab(struct arena *arena, char *start)
     struct granule *slab = pagemap_granule(start);
     char *survivors[DISSOLVE_SURVIVORS_MAX];
     size_t count = (size_t)slab->carved - slab->idle;
-    if (count > DISSOLVE_SURVIVORS_MAX || count * count > (size_t)DISSOLVE_PAIRS_MAX * slab->carved ||
-        !(count = dissolve_find_survivors(slab, start, survivors)))
+    if (count > DISSOLVE_SURVIVORS_MAX || !(count = dissolve_find_survivors(slab, start, survivors)))
         return false;
     for (size_t index = count; index-- > 0 && survivors[index] != start;)
         heap_split(&arena->heap, block_of(start), (size_t)(survivors[index] - start));

@@ -8,8 +8,8 @@
 #include "pages/evidence.h"
 #include "pages/price.h"
 
-/* Bytes in a block before it may get huge pages: enough to hide an unused one. It is then resized by whole regions, so
- * that the kernel keeps them whole. */
+/* Bytes in a growing block before it may get huge pages: enough to hide an unused one. It is then resized by whole
+ * regions, so that the kernel keeps them whole. */
 #define HUGE_ADVICE_MIN (8 * MIB)
 /* Past this many, those that can go to the heap: a process may have only about 65,000 mappings. */
 #define HUGE_COUNT_MAX 8192
@@ -120,13 +120,13 @@ void *huge_alloc(size_t size, size_t alignment, enum huge_use use)
         os_unmap(block, size);
         return NULL;
     }
-    bool recurs = is_reused || (use == HUGE_PLAIN && size >= HUGE_ADVICE_MIN && evidence_expects_written(size));
+    bool recurs = is_reused || (use == HUGE_PLAIN && size > HUGE_ALWAYS && evidence_expects_written(size));
     if (use == HUGE_ZEROED && price_mode() == THP_AUTO) /* often a sparse table */
         os_advise_huge(block, size, false);
     else if (is_reused)
         evidence_erase(block, size);
     else
-        huge_advise(block, 0, size, recurs);
+        huge_advise(block, 0, size, false);
     huge_register(block, size, recurs);
     raise_relaxed(&huge_peak_count, add_relaxed(&huge_count, 1) + 1);
     huge_account(0, size);
@@ -137,7 +137,7 @@ void *huge_alloc(size_t size, size_t alignment, enum huge_use use)
 static bool huge_may_keep(size_t size)
 {
     size_t from;
-    return size > HUGE_ALWAYS && !options.leaks && !tuning_get(&tuning.map_from, &from) && budget_lets_keep(size);
+    return !options.leaks && !tuning_get(&tuning.map_from, &from) && budget_lets_keep(size);
 }
 
 void huge_free(void *block)
@@ -147,8 +147,8 @@ void huge_free(void *block)
     huge_register(block, 0, false);
     if (size >= HUGE_MIN && size <= HUGE_ALWAYS)
         huge_note_recurring(size);
-    bool was_written = size >= HUGE_ADVICE_MIN / 2 && evidence_finds_written(block, size);
-    if (size >= HUGE_ADVICE_MIN / 2) {
+    bool was_written = size > HUGE_ALWAYS && evidence_finds_written(block, size);
+    if (size > HUGE_ALWAYS) {
         reclaim_keep_time();
         evidence_note(size, was_written);
     }

@@ -9,7 +9,7 @@ static struct {
     _Atomic size_t dense, loose, dirty, stashed, kept, purged, learned;
     /* Thread caches read these at every miss, and they seldom change. */
     _Alignas(CACHE_LINE) _Atomic size_t lent;
-    _Atomic size_t peak, mark, largest;
+    _Atomic size_t peak, mark;
 } budget;
 
 static size_t budget_add(_Atomic size_t *sum, size_t change)
@@ -42,7 +42,6 @@ void budget_report_kept(size_t change)
 
 void budget_expect(size_t size)
 {
-    raise_relaxed(&budget.largest, size);
     raise_relaxed(&budget.learned, size);
 }
 
@@ -61,7 +60,6 @@ void budget_fade(uint64_t rounds)
     store_relaxed(&budget.mark, rule_high_water_after_rounds(load_relaxed(&budget.mark), budget_resident(), rounds));
     store_relaxed(&budget.purged, rounds == 1 ? load_relaxed(&budget.purged) / 2 : 0);
     store_relaxed(&budget.learned, rule_learned_after_rounds(load_relaxed(&budget.learned), rounds));
-    store_relaxed(&budget.largest, rule_learned_after_rounds(load_relaxed(&budget.largest), rounds));
 }
 
 /* Whether MYMALLOC_RETAIN, or else glibc's settings, say how much to keep. */
@@ -83,7 +81,7 @@ size_t budget_excess(void)
     if (budget_is_asked(&asked))
         return excess_of(dirty, options.retain_is_given ? asked : rule_budget_asked(dense, asked));
     size_t limit = rule_budget(dense, load_relaxed(&budget.loose), load_relaxed(&budget.learned),
-                               load_relaxed(&budget.largest), load_relaxed(&tuning.stays_small));
+                               load_relaxed(&tuning.stays_small));
     return excess_of(dirty, max_size(rule_dirty_allowed(limit, load_relaxed(&budget.stashed) + budget_lent()), asked));
 }
 

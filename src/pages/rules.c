@@ -19,12 +19,12 @@
 #define PRICE_PAUSE_FACTOR 8
 #define PRICE_PAUSE_MAX 128
 
-/* The budget of a program that holds little. */
+/* The budget is these bytes, or this share of what is in use. */
 #define BUDGET_BASE (6 * MIB)
-/* The most that is kept for each of two reasons: as much as is in use, and what keeps being needed again. A program
- * that falls silent keeps it for good. Beyond these bytes, only this share of what is in use counts. */
-#define BUDGET_CAP (60 * MIB)
 #define BUDGET_DIVISOR 8
+/* What keeps being needed again adds at most these bytes and that share: a program that falls silent keeps it for good.
+ */
+#define BUDGET_LEARNED_MAX (60 * MIB)
 /* Bytes of mappings that may be kept for a buffer that keeps recurring, however little is held. */
 #define KEPT_MIN (256 * MIB)
 /* Dirty bytes that no limit goes under, or every other call would purge. */
@@ -92,10 +92,10 @@ struct price rule_price_after_fault(struct price price, uint64_t elapsed_ms)
     return (struct price){PRICE_DEBT_US, pause, pause};
 }
 
-size_t rule_budget(size_t dense, size_t loose, size_t learned, size_t largest, bool stays_small)
+size_t rule_budget(size_t dense, size_t loose, size_t learned, bool stays_small)
 {
-    size_t in_hand = max_size(max_size(BUDGET_BASE, min_size(dense, BUDGET_CAP)), dense / BUDGET_DIVISOR);
-    size_t most_learned = max_size(BUDGET_CAP, 4 * largest) + (dense + loose) / BUDGET_DIVISOR;
+    size_t in_hand = max_size(BUDGET_BASE, dense / BUDGET_DIVISOR);
+    size_t most_learned = BUDGET_LEARNED_MAX + (dense + loose) / BUDGET_DIVISOR;
     return in_hand / (stays_small ? SMALL_DIVISOR : 1) + min_size(learned, most_learned);
 }
 

@@ -115,25 +115,6 @@ TEST(dear_huge_pages_pause_the_advice_and_cheap_ones_resume_it)
     assert_child_succeeds(meet_dear_pages, 40);
 }
 
-static void follow_the_evidence(size_t size)
-{
-    start();
-    char *first = memset(core.plain(size), 1, size);
-    require(!is_advised(first + size / 2));
-    core.release(first);
-    char *second = core.plain(size);
-    require(is_advised(second + size / 2));
-    memset(second, 1, size / 2);
-    core.release(second);
-    advised_bytes = 0;
-    require(core.plain(size) && !advised_bytes);
-}
-
-TEST(a_huge_block_gets_them_only_if_the_last_of_its_size_was_written_all_over)
-{
-    assert_child_succeeds(follow_the_evidence, 40 * MIB);
-}
-
 static void grow_a_block(size_t is_filled)
 {
     start();

@@ -1,5 +1,6 @@
 /* What is resident in the patterns of services, with huge pages cheap, dear and off. Each bound is what the program has
  * touched, and a little more. */
+#include "central/arenas.h"
 #include "core.h"
 
 #include <string.h>
@@ -127,10 +128,10 @@ static void change_of_phase(size_t large)
     for (size_t i = 0; i < 40000; i++)
         if (i % 64 < 24)
             core.release(blocks[i]);
-    size_t peak = resident();
-    for (size_t taken = 0; taken < 16 * MIB; taken += large)
+    require_below(4 * MIB, arenas_at(0)->pages.dirty);
+    for (size_t taken = 0; taken < 32 * MIB; taken += large)
         written(large);
-    require_below(resident(), peak + 6 * MIB);
+    require_below(arenas_at(0)->pages.dirty, 4 * MIB);
 }
 
 TEST(dirty_pages_that_fit_no_request_make_way_for_fresh_ones)

@@ -91,18 +91,6 @@ TEST(dirty_pages_make_way_for_a_new_peak)
     assert_child_succeeds(grow_elsewhere, 400 * MIB);
 }
 
-static void drop_half(size_t size)
-{
-    allocate(size);
-    report(-(size / 2), size / 2, 0);
-    require(settle() == 0);
-}
-
-TEST(dirty_pages_wait_while_as_much_is_still_in_use)
-{
-    assert_child_succeeds(drop_half, 100 * MIB);
-}
-
 static void fixed(size_t size)
 {
     tuning_set(&tuning, M_TRIM_THRESHOLD, 100 * MIB);

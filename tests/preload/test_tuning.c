@@ -87,7 +87,7 @@ static void *expect_scribbles(void *unused)
     }
     /* glibc spares what its cache serves. */
     for (size_t size = served_by_us() ? 40 : 2000; size < 100000; size *= 3) {
-        unsigned char *block = malloc(size), *aligned = memalign(256, size), *zeros = calloc(1, size);
+        unsigned char *block = opaque(malloc(size)), *aligned = opaque(memalign(256, size)), *zeros = calloc(1, size);
         require(is_filled(block, 0, size, 0xa5) && is_filled(aligned, 0, size, 0xa5) && all_zero(zeros, size));
         free(opaque(block));
         require(is_filled(block, 32, size - 8, 0x5a));
@@ -101,7 +101,7 @@ static void scribble(size_t unused)
     pthread_t thread = start_thread(expect_scribbles, (void *)unused);
     sem_wait(&is_warm);
     require(mallopt(M_PERTURB, 0x5a));
-    require(is_filled(malloc(3 * MIB), 0, 3 * MIB, 0xa5));
+    require(is_filled(opaque(malloc(3 * MIB)), 0, 3 * MIB, 0xa5));
     sem_post(&is_asked);
     join_thread(thread);
     require(served_check() == 0);
