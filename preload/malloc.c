@@ -15,6 +15,11 @@ INLINE size_t array_size(size_t count, size_t size)
 
 static NOINLINE void *route_resize_slow(void *pointer, size_t size)
 {
+    void *(*theirs)(void *, size_t) = foreign_call_for(pointer, FOREIGN_REALLOC);
+    if (theirs)
+        return theirs(pointer, size);
+    if (observe_lets_pass(size))
+        return alloc_resize(pointer, size);
     if (size)
         return observe_resize(pointer, size);
     route_free_slow(pointer);
@@ -36,18 +41,16 @@ EXPORT void *calloc(size_t count, size_t size)
     return route_alloc(array_size(count, size), true);
 }
 
-EXPORT void *realloc(void *pointer, size_t size)
+EXPORT HOT void *realloc(void *pointer, size_t size)
 {
     if (!pointer)
         return route_alloc(size, false);
-    void *(*theirs)(void *, size_t) = foreign_call_for(pointer, FOREIGN_REALLOC);
-    if (unlikely(theirs))
-        return theirs(pointer, size);
-    return observe_lets_pass(size) ? alloc_resize(pointer, size) : route_resize_slow(pointer, size);
+    bool is_plain = observe_lets_pass(size) && !load_relaxed(&foreign_calls[FOREIGN_REALLOC]);
+    return likely(is_plain) ? alloc_resize(pointer, size) : route_resize_slow(pointer, size);
 }
 
 /* Through the exported realloc, as in glibc, for programs that bring their own malloc but not this. */
-EXPORT void *reallocarray(void *pointer, size_t count, size_t size)
+EXPORT HOT void *reallocarray(void *pointer, size_t count, size_t size)
 {
     size_t total = array_size(count, size);
     if (total != SIZE_MAX)
@@ -88,12 +91,19 @@ EXPORT void *pvalloc(size_t size)
     return route_aligned(round_up(min_size(size, PTRDIFF_MAX), os_page_size), os_page_size);
 }
 
-EXPORT size_t malloc_usable_size(void *pointer)
+static NOINLINE size_t usable_size_slow(void *pointer)
 {
     size_t (*theirs)(void *) = foreign_call_for(pointer, FOREIGN_USABLE_SIZE);
     if (unlikely(theirs))
         return theirs(pointer);
     return pointer ? route_usable_size(pointer) : 0;
+}
+
+/* Ruby and Redis ask this of every block. */
+EXPORT HOT size_t malloc_usable_size(void *pointer)
+{
+    const struct granule *slab = locate_slab(pointer);
+    return likely(slab) ? slab_size(slab) : usable_size_slow(pointer);
 }
 
 /* The page map is needed for the checks anyway, so the size adds nothing. Through the exported free, as above. */

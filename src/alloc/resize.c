@@ -66,15 +66,25 @@ static NOINLINE void *resize_slow(void *pointer, size_t size)
     return moved;
 }
 
-void *alloc_resize(void *pointer, size_t size)
+static NOINLINE void *resize_small(void *pointer, size_t size, const struct granule *slab)
 {
-    struct granule *slab = locate_small(pointer);
-    if (slab && resize_suits_small(slab_size(slab), size))
-        return pointer;
-    void *moved = slab && size <= SMALL_MAX && thread_own.cache ? alloc_pop_small(size) : NULL;
+    void *moved = size <= SMALL_MAX && thread_own.cache ? alloc_pop_small(size) : NULL;
     if (!moved)
         return resize_slow(pointer, size);
-    memcpy(moved, pointer, min_size(size, slab_size(slab)));
+    /* Both blocks have whole units, and mostly so few that a call would take longer. */
+    size_t units = min_size(small_class(size), slab->class);
+    for (size_t offset = 0; offset < units * BLOCK_ALIGN; offset += BLOCK_ALIGN) {
+        memcpy((char *)moved + offset, (char *)pointer + offset, BLOCK_ALIGN);
+        KEEP_WHOLE(offset);
+    }
     alloc_free_small(pointer, slab->class, slab->generation);
     return moved;
+}
+
+void *alloc_resize(void *pointer, size_t size)
+{
+    const struct granule *slab = locate_small(pointer);
+    if (unlikely(!slab))
+        return resize_slow(pointer, size);
+    return resize_suits_small(slab_size(slab), size) ? pointer : resize_small(pointer, size, slab);
 }

@@ -17,13 +17,21 @@ struct place {
 /* Works out what is wrong with the pointer, and ends the process. */
 _Noreturn COLD void locate_failed(const void *pointer);
 
-/* The slab of a small block that is surely in use, or NULL: the part of `locate` that the fast paths need. */
-INLINE struct granule *locate_small(const void *pointer)
+/* The parts of `locate_unread` and of `locate` that the fast paths need: the slab of a small block, or NULL. */
+INLINE struct granule *locate_slab(const void *pointer)
 {
     if (!pagemap_is_direct(pointer))
         return NULL;
     struct granule *slab = leaf_granule(load_relaxed(&pagemap_slot(pointer)->leaf), pointer);
-    return likely(slab_has_block(slab, pointer) && !link_may_be_listed(pointer, slab->generation)) ? slab : NULL;
+    if (!slab)
+        __builtin_unreachable();
+    return likely(slab_has_block(slab, pointer)) ? slab : NULL;
+}
+
+INLINE struct granule *locate_small(const void *pointer)
+{
+    struct granule *slab = locate_slab(pointer);
+    return likely(slab && !link_may_be_listed(pointer, slab->generation)) ? slab : NULL;
 }
 
 /* Returns only for the start of a block that is ours, and in use or listed. It reads none of the block's own bytes,
