@@ -1,7 +1,7 @@
 /* The loaded objects and their dynamic symbols. Unlike dlsym, nothing here allocates or changes what dlerror says. */
 #pragma once
 
-#include "base/base.h"
+#include "base/parse.h"
 
 #include <link.h>
 
@@ -38,18 +38,3 @@ void *object_function(const struct object *object, const char *name);
  * kernel refuses. */
 bool object_unseal(const struct object *object);
 void object_seal(const struct object *object);
-
-/* A sanitizer wraps libc's string functions, and has not started when we do. */
-INLINE const char *name_after(const char *name, const char *prefix)
-{
-    for (; *prefix; name++, prefix++)
-        if (*name != *prefix)
-            return NULL;
-    return name;
-}
-
-INLINE bool name_is(const char *name, const char *other)
-{
-    const char *rest = name_after(name, other);
-    return rest && !*rest;
-}

@@ -39,10 +39,12 @@ static void *resize_without_copy(void *pointer, struct place place, size_t size)
     if (!lock_take(&place.arena->lock))
         return size <= place.usable ? pointer : NULL;
     struct heap *heap = &place.arena->heap;
-    bool creeps = size > place.usable && size < place.usable + slack;
-    bool resized =
-        (creeps && arena_resize(place.arena, block_of(pointer), heap_size_for(heap, place.usable + slack))) ||
-        arena_resize(place.arena, block_of(pointer), heap_size_for(heap, size));
+    size_t wanted = heap_size_for(heap, size);
+    if (size > place.usable && size < place.usable + slack) {
+        size_t roomy = min_size(heap_size_for(heap, place.usable + slack), heap_reach(heap, block_of(pointer)));
+        wanted = max_size(wanted, roomy);
+    }
+    bool resized = arena_resize(place.arena, block_of(pointer), wanted);
     reclaim_leave(place.arena);
     return resized ? pointer : NULL;
 }

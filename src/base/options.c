@@ -114,17 +114,10 @@ static COLD void option_read(struct options *into, const char *entry)
                OPTIONS(OPTION_NAME));
 }
 
-/* The first two letters spare most programs strncmp and its text, each a page fault at start-up. */
-static bool option_is_ours(const char *entry)
-{
-    return entry[0] == OPTION_PREFIX[0] && entry[1] == OPTION_PREFIX[1] &&
-           strncmp(entry, OPTION_PREFIX, sizeof OPTION_PREFIX - 1) == 0;
-}
-
 void options_read(struct options *into, char *const *environment)
 {
     for (; *environment; environment++)
-        if (option_is_ours(*environment))
+        if (name_after(*environment, OPTION_PREFIX))
             option_read(into, *environment);
 }
 

@@ -16,3 +16,19 @@ INLINE bool parse_is_one_of(const char *text, const char *words)
 {
     return parse_choice(text, words) >= 0;
 }
+
+/* What follows the prefix, or NULL. Start-up does without libc's string functions: their text costs page faults, and a
+ * sanitizer that wraps them has not started yet. */
+INLINE const char *name_after(const char *name, const char *prefix)
+{
+    for (; *prefix; name++, prefix++)
+        if (*name != *prefix)
+            return NULL;
+    return name;
+}
+
+INLINE bool name_is(const char *name, const char *other)
+{
+    const char *rest = name_after(name, other);
+    return rest && !*rest;
+}

@@ -1,5 +1,7 @@
 #include "base/tuning.h"
 
+#include "base/parse.h"
+
 #include <limits.h>
 #include <malloc.h>
 
@@ -44,15 +46,6 @@ void tuning_set(struct tuning *into, int parameter, size_t value)
         store_relaxed(&into->stays_small, true);
 }
 
-/* What follows the prefix, or NULL. It needs no libc, whose text would cost page faults at start-up. */
-static const char *tuning_after(const char *text, const char *prefix)
-{
-    for (; *prefix; text++, prefix++)
-        if (*text != *prefix)
-            return NULL;
-    return text;
-}
-
 /* As glibc reads one: a C literal, up to the first character that does not belong. A minus wraps it around. */
 static size_t tuning_number(const char *text)
 {
@@ -74,7 +67,7 @@ static size_t tuning_number(const char *text)
 static COLD void tuning_read_item(struct tuning *into, const char *item, bool is_tunable)
 {
     for (const struct tuning_row *row = tuning_rows; row < tuning_rows + COUNT_OF(tuning_rows); row++) {
-        const char *rest = tuning_after(item, is_tunable ? row->tunable : row->variable);
+        const char *rest = name_after(item, is_tunable ? row->tunable : row->variable);
         if (rest && rest != item && *rest == '=' && tuning_number(rest + 1) <= row->most)
             tuning_set(into, row->parameter, tuning_number(rest + 1));
     }
@@ -84,14 +77,14 @@ void tuning_read(struct tuning *into, char *const *environment)
 {
     const char *tunables = NULL;
     for (; *environment; environment++) {
-        const char *item = tuning_after(*environment, "MALLOC_");
+        const char *item = name_after(*environment, "MALLOC_");
         if (item)
             tuning_read_item(into, item, false);
         else if (!tunables)
-            tunables = tuning_after(*environment, "GLIBC_TUNABLES=");
+            tunables = name_after(*environment, "GLIBC_TUNABLES=");
     }
     for (const char *at = tunables; at && *at; at++) {
-        const char *item = at == tunables || at[-1] == ':' ? tuning_after(at, "glibc.malloc.") : NULL;
+        const char *item = at == tunables || at[-1] == ':' ? name_after(at, "glibc.malloc.") : NULL;
         if (item)
             tuning_read_item(into, item, true);
     }

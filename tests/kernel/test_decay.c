@@ -1,4 +1,5 @@
 /* When free memory goes back, by a clock that the test moves. */
+#include "central/arenas.h"
 #include "central/kept.h"
 #include "core.h"
 
@@ -14,6 +15,13 @@ long __wrap_kernel_call(long number, long a, long b, long c, long d, long e)
     if (number == SYS_munmap || (number == SYS_madvise && c == MADV_DONTNEED))
         given_back += (size_t)b;
     return __real_kernel_call(number, a, b, c, d, e);
+}
+
+static size_t this_core;
+
+size_t __wrap_vdso_core(void)
+{
+    return this_core;
 }
 
 static uint64_t read_the_clock(void)
@@ -220,4 +228,34 @@ static void turn_sparse(size_t size)
 TEST(a_kept_mapping_is_not_kept_again_after_a_block_that_left_it_unwritten)
 {
     assert_child_succeeds(turn_sparse, 40 * MIB);
+}
+
+/* As if this thread kept meeting another, on a new core each time. */
+static void move_to_core(size_t number)
+{
+    this_core = number;
+    for (const struct arena *old = arenas_mine; arenas_mine == old; lock_release(&arenas_enter_slow()->lock))
+        arenas_mine->last_allocator = NULL;
+}
+
+static void many_arenas(size_t count)
+{
+    start();
+    for (size_t number = 1; number <= count; number++) {
+        written(100);
+        core.release(written(100000));
+        move_to_core(number);
+    }
+    move_to_core(1);
+    require(arenas_count() == count + 1);
+    for (int second = 0; second < 40; second++, now += 1000)
+        for (int pair = 0; pair < 5; pair++)
+            core.release(core.plain(32));
+    for (size_t index = 0; index < count; index++)
+        require_below(arenas_at(index)->pages.dirty, 32 * KIB);
+}
+
+TEST(each_core_has_one_arena_and_ten_calls_a_second_reach_them_all)
+{
+    assert_child_succeeds(many_arenas, 64);
 }

@@ -18,6 +18,10 @@ add_dependencies(test_loader_tls loader_plugin)
 add_preloaded_test(loader.tls test_loader_tls)
 set_tests_properties(loader.tls PROPERTIES LABELS threaded)
 
+add_executable(test_loader_resolver test_resolver.c ../preload/served.c)
+target_link_libraries(test_loader_resolver test_support)
+add_preloaded_test(loader.resolver test_loader_resolver)
+
 foreach(name handle refuse_mprotect)
   add_executable(loader_${name} ${name}.c)
   target_link_libraries(loader_${name} mymalloc_flags ${CMAKE_DL_LIBS})
