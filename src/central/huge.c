@@ -180,7 +180,7 @@ void *huge_resize(void *block, size_t size)
     huge_register(moved ? moved : block, moved ? size : old_size, recurs);
     if (!moved)
         return NULL;
-    /* A block that is full, and grows by no more than it has, is being filled from the front. */
+    /* A block that is full, and grows to under four times its size, is being filled from the front. */
     if (size > old_size)
         huge_advise(moved, old_size, size,
                     size >= HUGE_ADVICE_MIN && size / 4 < old_size && evidence_finds_written(moved, old_size));
