@@ -11,8 +11,9 @@ if(MYMALLOC_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TY
   set(CMAKE_BUILD_TYPE RelWithDebInfo CACHE STRING "Build type" FORCE)
 endif()
 
-file(GLOB MYMALLOC_CORE_SOURCES CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/src/*/*.c)
-list(FILTER MYMALLOC_CORE_SOURCES EXCLUDE REGEX "/src/command/[^/]*$")
+file(GLOB_RECURSE MYMALLOC_CORE_SOURCES CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/src/*.c)
+file(GLOB_RECURSE MYMALLOC_COMMAND_SOURCES CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/src/command/*.c)
+list(REMOVE_ITEM MYMALLOC_CORE_SOURCES ${MYMALLOC_COMMAND_SOURCES})
 file(GLOB MYMALLOC_PRELOAD_SOURCES CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/preload/*.c)
 file(GLOB MYMALLOC_DYNAMIC_SOURCES CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/preload/dynamic/*.c)
 
@@ -60,7 +61,7 @@ target_link_options(mymalloc PRIVATE -nostartfiles
   "LINKER:--version-script=${PROJECT_SOURCE_DIR}/preload/exports.map"
   "LINKER:-z,initfirst,-z,nodelete,-z,noseparate-code,-z,now,-z,relro,-z,defs")
 
-add_executable(mymalloc_command src/command/main.c src/command/library.c src/command/program.c
+add_executable(mymalloc_command ${MYMALLOC_COMMAND_SOURCES}
   src/base/kernel.c src/base/options.c src/base/os.c src/base/parse.c src/base/print.c)
 target_link_libraries(mymalloc_command PRIVATE mymalloc_flags)
 set_target_properties(mymalloc_command PROPERTIES OUTPUT_NAME mymalloc)

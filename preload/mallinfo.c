@@ -3,7 +3,7 @@
 #include "alloc/alloc.h"
 #include "base/tuning.h"
 #include "central/huge.h"
-#include "inspect/census.h"
+#include "inspect/stats/census.h"
 
 #include <errno.h>
 #include <malloc.h>

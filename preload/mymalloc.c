@@ -2,9 +2,9 @@
 #include "mymalloc.h"
 
 #include "base/print.h"
-#include "inspect/census.h"
 #include "inspect/observe.h"
-#include "inspect/stats.h"
+#include "inspect/stats/census.h"
+#include "inspect/stats/stats.h"
 
 #include <errno.h>
 #include <string.h>

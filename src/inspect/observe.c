@@ -2,15 +2,15 @@
 
 #include "alloc/alloc.h"
 #include "alloc/process.h"
-#include "inspect/census.h"
-#include "inspect/leaks.h"
-#include "inspect/profile.h"
-#include "inspect/records.h"
-#include "inspect/report.h"
-#include "inspect/roots.h"
-#include "inspect/sample.h"
-#include "inspect/stats.h"
-#include "inspect/unwinder.h"
+#include "inspect/common/report.h"
+#include "inspect/leaks/leaks.h"
+#include "inspect/leaks/roots.h"
+#include "inspect/profile/profile.h"
+#include "inspect/profile/records.h"
+#include "inspect/profile/sample.h"
+#include "inspect/stats/census.h"
+#include "inspect/stats/stats.h"
+#include "inspect/unwind/unwinder.h"
 
 #include <errno.h>
 #include <stdlib.h>

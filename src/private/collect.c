@@ -3,8 +3,8 @@
 
 #include "alloc/alloc.h"
 #include "base/kernel.h"
-#include "inspect/mark.h"
-#include "inspect/peek.h"
+#include "inspect/common/peek.h"
+#include "inspect/leaks/mark.h"
 
 #include <errno.h>
 #include <pthread.h>

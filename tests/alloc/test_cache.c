@@ -2,7 +2,7 @@
 #include "alloc/alloc.h"
 #include "alloc/process.h"
 #include "central/arenas.h"
-#include "inspect/census.h"
+#include "inspect/stats/census.h"
 #include "pages/budget.h"
 #include "support.h"
 #include "tasks.h"

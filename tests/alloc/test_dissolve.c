@@ -1,6 +1,6 @@
 #include "alloc/alloc.h"
 #include "alloc/process.h"
-#include "inspect/census.h"
+#include "inspect/stats/census.h"
 #include "support.h"
 
 #include <pthread.h>

@@ -1,6 +1,6 @@
 #include "base/os.h"
-#include "inspect/records.h"
-#include "inspect/sample.h"
+#include "inspect/profile/records.h"
+#include "inspect/profile/sample.h"
 #include "support.h"
 
 #include <math.h>

@@ -1,4 +1,4 @@
-#include "inspect/registers.h"
+#include "inspect/leaks/registers.h"
 #include "support.h"
 
 #include <signal.h>

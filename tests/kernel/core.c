@@ -1,6 +1,6 @@
 #include "core.h"
 
-#include "inspect/census.h"
+#include "inspect/stats/census.h"
 
 uint64_t (*simulated_clock)(void);
 

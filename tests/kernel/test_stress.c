@@ -1,7 +1,7 @@
 /* Threads doing everything at once. This is the program that ThreadSanitizer watches. */
 #include "core.h"
 
-#include "inspect/census.h"
+#include "inspect/stats/census.h"
 
 #include <sched.h>
 

@@ -1,4 +1,4 @@
-#include "inspect/list.h"
+#include "inspect/common/list.h"
 
 #include "base/os.h"
 

@@ -1,4 +1,4 @@
-#include "inspect/exports.h"
+#include "inspect/leaks/exports.h"
 
 #include <string.h>
 

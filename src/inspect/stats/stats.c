@@ -1,4 +1,4 @@
-#include "inspect/stats.h"
+#include "inspect/stats/stats.h"
 
 #include "arena/slab.h"
 #include "arena/span.h"
@@ -6,10 +6,10 @@
 #include "central/arenas.h"
 #include "central/huge.h"
 #include "central/kept.h"
-#include "inspect/census.h"
-#include "inspect/records.h"
-#include "inspect/report.h"
-#include "inspect/tasks.h"
+#include "inspect/common/report.h"
+#include "inspect/leaks/tasks.h"
+#include "inspect/profile/records.h"
+#include "inspect/stats/census.h"
 #include "pages/budget.h"
 
 /* Raised only when a key changes its meaning or goes. */

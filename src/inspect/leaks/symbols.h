@@ -3,8 +3,8 @@
  * and the loader's lock must not be taken: one of them may hold it. */
 #pragma once
 
-#include "inspect/list.h"
-#include "inspect/text.h"
+#include "inspect/common/list.h"
+#include "inspect/common/text.h"
 
 /* All zeros is an empty one. */
 struct symbols {

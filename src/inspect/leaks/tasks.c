@@ -1,9 +1,9 @@
-#include "inspect/tasks.h"
+#include "inspect/leaks/tasks.h"
 
 #include "base/kernel.h"
 #include "base/lock.h"
 #include "base/os.h"
-#include "inspect/report.h"
+#include "inspect/common/report.h"
 
 #include <dirent.h>
 #include <errno.h>

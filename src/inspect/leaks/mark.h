@@ -4,7 +4,7 @@
 #pragma once
 
 #include "heap/heap.h"
-#include "inspect/list.h"
+#include "inspect/common/list.h"
 
 struct marker {
     /* The caller may set these after mark_begin. */

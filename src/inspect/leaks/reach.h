@@ -1,7 +1,7 @@
 /* Decides which recorded blocks are lost. */
 #pragma once
 
-#include "inspect/records.h"
+#include "inspect/profile/records.h"
 
 struct verdict {
     int error;          /* an errno, if there is no verdict */

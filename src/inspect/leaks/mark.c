@@ -1,7 +1,7 @@
-#include "inspect/mark.h"
+#include "inspect/leaks/mark.h"
 
 #include "base/os.h"
-#include "inspect/peek.h"
+#include "inspect/common/peek.h"
 
 #include <link.h>
 

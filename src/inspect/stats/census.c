@@ -1,4 +1,4 @@
-#include "inspect/census.h"
+#include "inspect/stats/census.h"
 
 #include "arena/check.h"
 #include "base/os.h"

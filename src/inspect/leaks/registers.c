@@ -1,4 +1,4 @@
-#include "inspect/registers.h"
+#include "inspect/leaks/registers.h"
 
 #include <signal.h>
 #include <ucontext.h>

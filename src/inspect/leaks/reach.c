@@ -1,9 +1,9 @@
-#include "inspect/reach.h"
+#include "inspect/leaks/reach.h"
 
 #include "central/arenas.h"
 #include "central/locate.h"
-#include "inspect/mark.h"
-#include "inspect/roots.h"
+#include "inspect/leaks/mark.h"
+#include "inspect/leaks/roots.h"
 
 #include <errno.h>
 #include <pthread.h>

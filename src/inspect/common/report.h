@@ -1,7 +1,7 @@
 /* Where reports go: to the file that was stderr when the process began, and never to any other. */
 #pragma once
 
-#include "inspect/text.h"
+#include "inspect/common/text.h"
 
 /* With `keep_copy`, reports appear even after the program has closed its stderr. */
 void report_start(bool keep_copy);

@@ -1,5 +1,5 @@
 /* In fixed point: floating point would raise exceptions in the program's thread, which it may test or trap. */
-#include "inspect/sample.h"
+#include "inspect/profile/sample.h"
 
 #define SAMPLE_POINT 60
 #define SAMPLE_ONE ((uint64_t)1 << SAMPLE_POINT)

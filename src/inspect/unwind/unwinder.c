@@ -1,10 +1,10 @@
-#include "inspect/unwinder.h"
+#include "inspect/unwind/unwinder.h"
 
 #include "base/kernel.h"
 #include "base/lock.h"
 #include "base/os.h"
-#include "inspect/peek.h"
-#include "inspect/report.h"
+#include "inspect/common/peek.h"
+#include "inspect/common/report.h"
 
 #include <dlfcn.h>
 #include <sys/resource.h>

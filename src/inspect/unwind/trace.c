@@ -1,8 +1,8 @@
-#include "inspect/trace.h"
+#include "inspect/unwind/trace.h"
 
 #include "base/os.h"
-#include "inspect/peek.h"
-#include "inspect/unwinder.h"
+#include "inspect/common/peek.h"
+#include "inspect/unwind/unwinder.h"
 
 #include <dlfcn.h>
 #include <gnu/libc-version.h>

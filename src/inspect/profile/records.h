@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/lock.h"
-#include "inspect/trace.h"
+#include "inspect/unwind/trace.h"
 
 struct tally {
     size_t blocks, bytes;

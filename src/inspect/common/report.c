@@ -1,4 +1,4 @@
-#include "inspect/report.h"
+#include "inspect/common/report.h"
 
 #include "base/kernel.h"
 

@@ -1,10 +1,10 @@
-#include "inspect/profile.h"
+#include "inspect/profile/profile.h"
 
 #include "base/kernel.h"
 #include "base/options.h"
 #include "base/os.h"
-#include "inspect/records.h"
-#include "inspect/report.h"
+#include "inspect/common/report.h"
+#include "inspect/profile/records.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,10 +1,10 @@
-#include "inspect/symbols.h"
+#include "inspect/leaks/symbols.h"
 
 #include "base/kernel.h"
 #include "base/os.h"
-#include "inspect/exports.h"
-#include "inspect/peek.h"
-#include "inspect/trace.h"
+#include "inspect/common/peek.h"
+#include "inspect/leaks/exports.h"
+#include "inspect/unwind/trace.h"
 
 #include <dlfcn.h>
 #include <errno.h>

@@ -1,4 +1,4 @@
-#include "inspect/peek.h"
+#include "inspect/common/peek.h"
 
 #include "base/kernel.h"
 #include "base/os.h"

@@ -1,9 +1,9 @@
-#include "inspect/leaks.h"
+#include "inspect/leaks/leaks.h"
 
-#include "inspect/reach.h"
-#include "inspect/report.h"
-#include "inspect/symbols.h"
-#include "inspect/tasks.h"
+#include "inspect/common/report.h"
+#include "inspect/leaks/reach.h"
+#include "inspect/leaks/symbols.h"
+#include "inspect/leaks/tasks.h"
 
 /* Once main has returned, libc's frames lie where main's was, and its variables would show through their gaps. */
 static NOINLINE uintptr_t leaks_live_stack(const void *caller, uintptr_t sp)

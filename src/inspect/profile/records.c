@@ -1,7 +1,7 @@
-#include "inspect/records.h"
+#include "inspect/profile/records.h"
 
 #include "base/os.h"
-#include "inspect/sample.h"
+#include "inspect/profile/sample.h"
 
 #include <string.h>
 

@@ -3,8 +3,8 @@
  * written. */
 #pragma once
 
-#include "inspect/list.h"
-#include "inspect/tasks.h"
+#include "inspect/common/list.h"
+#include "inspect/leaks/tasks.h"
 
 struct roots {
     struct stand own;

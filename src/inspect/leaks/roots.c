@@ -1,10 +1,10 @@
-#include "inspect/roots.h"
+#include "inspect/leaks/roots.h"
 
 #include "base/kernel.h"
 #include "base/os.h"
-#include "inspect/peek.h"
-#include "inspect/registers.h"
-#include "inspect/text.h"
+#include "inspect/common/peek.h"
+#include "inspect/common/text.h"
+#include "inspect/leaks/registers.h"
 
 #include <errno.h>
 #include <pthread.h>

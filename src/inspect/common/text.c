@@ -1,4 +1,4 @@
-#include "inspect/text.h"
+#include "inspect/common/text.h"
 
 #include "base/kernel.h"
 #include "base/os.h"
