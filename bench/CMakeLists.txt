@@ -3,7 +3,7 @@ find_package(Threads REQUIRED)
 
 # Without -fno-builtin the compiler removes a malloc and free whose block nobody reads.
 add_compile_options(-O2 -Wall -Wextra -fno-builtin)
-add_compile_definitions(_GNU_SOURCE=)
+add_compile_definitions(_GNU_SOURCE)
 set(CMAKE_INTERPROCEDURAL_OPTIMIZATION OFF)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
 set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
@@ -41,8 +41,11 @@ target_compile_definitions(bench_first_list PRIVATE BEST_FIT=false)
 add_executable(bench_collector collector/main.c)
 target_link_libraries(bench_collector PRIVATE bench_harness mymalloc)
 
+# This one holds the allocator's own sources, and runs by hand too.
+add_subdirectory(cores cores.build)
+
 add_custom_target(bench)
-foreach(name micro memory subject launch probe empty sampler best_list first_list collector)
+foreach(name micro memory subject launch probe empty sampler best_list first_list collector cores)
   set_target_properties(bench_${name} PROPERTIES OUTPUT_NAME ${name})
   add_dependencies(bench bench_${name})
 endforeach()
