@@ -26,7 +26,9 @@ struct options {
     size_t profile_rate;
     bool leaks;
     int leaks_status;
-    uintptr_t observed; /* all ones while calls go to inspect/observe.h; set at start-up, by no variable */
+    /* All ones while calls go to inspect/observe.h. No variable sets it, but `mymalloc --pid` may, at any moment. So
+     * any mix of old and new readings must be safe. It is not atomic, since that would cost realloc an instruction. */
+    uintptr_t observed;
 };
 
 extern HIDDEN struct options options;

@@ -34,6 +34,9 @@ static struct {
     struct thread *buckets[1 << THREAD_BUCKET_SHIFT];
 } threads;
 
+const struct roster thread_roster = {threads.buckets, COUNT_OF(threads.buckets), offsetof(struct thread, next),
+                                     &threads.lock};
+
 /* Where the registry has, or would have, the cache for this thread's TLS address. The caller holds its lock. */
 static struct thread **thread_slot(void)
 {
@@ -135,6 +138,8 @@ static NOINLINE bool thread_tidy(struct cache *cache)
         cache_drain(cache);
         return true;
     }
+    if (!thread_own.small_end && !options.observed) /* an observer has come and gone */
+        thread_own.small_end = MEDIUM_MIN + 1;
     cache_tidy(cache);
     return cache_is_untidy(cache);
 }
@@ -147,6 +152,8 @@ INLINE void thread_look_now(void)
     } else if (unlikely(load_relaxed(&tuning.scribble))) { /* only the slow paths do that */
         thread_give_up_cache();
     } else {
+        if (unlikely(options.observed))
+            thread_own.small_end = 0;
         cache->size += ((thread_own.meter & (METER_CALL - 1)) - METER_ZERO) * (ptrdiff_t)BLOCK_ALIGN;
         bool has_more = reclaim_decay();
         if (cache_is_untidy(cache) || load_relaxed(&os_is_short))

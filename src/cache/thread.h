@@ -2,6 +2,7 @@
  * The caller holds no lock. */
 #pragma once
 
+#include "base/roster.h"
 #include "cache/cache.h"
 
 /* One word counts down the calls to the next look, in its top bits, and adds up the classes of the small blocks that
@@ -17,6 +18,8 @@ struct local {
 };
 
 extern HIDDEN THREAD_LOCAL struct local thread_own;
+/* Each record starts with a struct cache. */
+extern HIDDEN const struct roster thread_roster;
 
 /* Until this is called, no thread gets a cache. */
 void thread_init(void);

@@ -19,6 +19,8 @@ static struct {
     struct arena first;
 } arenas __attribute__((section(".bss.arenas"))); /* after the small data, so that those share a page */
 
+const struct roster arenas_roster = {arenas.all, ARENAS_MAX, ROSTER_NO_LINK, NULL};
+
 size_t arenas_count(void)
 {
     return atomic_load_explicit(&arenas.count, memory_order_acquire);

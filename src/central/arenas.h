@@ -3,6 +3,7 @@
 #pragma once
 
 #include "arena/arena.h"
+#include "base/roster.h"
 
 /* Cores beyond these share arenas. */
 #define ARENAS_CORES 256
@@ -11,6 +12,7 @@
 
 /* The arena that this thread allocates from; NULL until it has one. */
 extern HIDDEN THREAD_LOCAL struct arena *arenas_mine;
+extern HIDDEN const struct roster arenas_roster;
 
 /* Arenas are never destroyed, so any index below a count once seen is valid. */
 size_t arenas_count(void);

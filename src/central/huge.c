@@ -14,7 +14,8 @@
 /* Past this many, those that can go to the heap: a process may have only about 65,000 mappings. */
 #define HUGE_COUNT_MAX 8192
 
-static _Atomic size_t huge_count, huge_bytes, huge_peak_count, huge_peak_bytes, huge_returned;
+_Atomic size_t huge_bytes, huge_returned;
+static _Atomic size_t huge_count, huge_peak_count, huge_peak_bytes;
 /* Sizes up to this one recur, and were last seen to in that round. */
 static _Atomic size_t huge_recurring;
 static _Atomic uint32_t huge_recurring_round;

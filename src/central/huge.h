@@ -23,6 +23,8 @@ struct huge_totals {
 };
 
 struct huge_totals huge_totals(void);
+/* Others only read these. */
+extern HIDDEN _Atomic size_t huge_bytes, huge_returned;
 
 /* Whether a new block of this size should be huge. None that a cache could hold is, whatever glibc was told. */
 INLINE bool huge_suits(size_t size)

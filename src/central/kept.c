@@ -14,9 +14,10 @@ struct kept_slot {
 
 static struct {
     struct lock lock;
-    _Atomic size_t size, returned;
     struct kept_slot slots[KEPT_SLOTS];
 } keep;
+
+_Atomic size_t kept_bytes, kept_bytes_returned;
 
 static size_t kept_slot_size(const struct kept_slot *slot)
 {
@@ -25,7 +26,7 @@ static size_t kept_slot_size(const struct kept_slot *slot)
 
 static void kept_leave(size_t change)
 {
-    add_relaxed(&keep.size, change);
+    add_relaxed(&kept_bytes, change);
     budget_report_kept(change);
     lock_release(&keep.lock);
 }
@@ -87,18 +88,18 @@ size_t kept_shrink(size_t size, uint32_t rounds)
     kept_leave(-size);
     if (size)
         os_unmap(start, size);
-    add_relaxed(&keep.returned, size);
+    add_relaxed(&kept_bytes_returned, size);
     return size;
 }
 
 size_t kept_size(void)
 {
-    return load_relaxed(&keep.size);
+    return load_relaxed(&kept_bytes);
 }
 
 size_t kept_returned(void)
 {
-    return load_relaxed(&keep.returned);
+    return load_relaxed(&kept_bytes_returned);
 }
 
 void kept_freeze(void)

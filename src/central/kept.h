@@ -13,6 +13,7 @@ size_t kept_shrink(size_t size, uint32_t rounds);
 /* Bytes kept now, and ever given back. */
 size_t kept_size(void);
 size_t kept_returned(void);
+extern HIDDEN _Atomic size_t kept_bytes, kept_bytes_returned;
 
 void kept_freeze(void);
 void kept_thaw(void);

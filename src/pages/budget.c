@@ -4,13 +4,7 @@
 #include "base/options.h"
 #include "base/tuning.h"
 
-static struct {
-    _Alignas(CACHE_LINE) _Atomic size_t held;
-    _Atomic size_t dense, loose, dirty, stashed, kept, purged, learned;
-    /* Thread caches read these at every miss, and they seldom change. */
-    _Alignas(CACHE_LINE) _Atomic size_t lent;
-    _Atomic size_t peak, mark;
-} budget;
+struct budget budget;
 
 static size_t budget_add(_Atomic size_t *sum, size_t change)
 {

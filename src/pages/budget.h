@@ -4,6 +4,17 @@
 
 #include "pages/rules.h"
 
+/* Only budget.c writes it. */
+struct budget {
+    _Alignas(CACHE_LINE) _Atomic size_t held;
+    _Atomic size_t dense, loose, dirty, stashed, kept, purged, learned;
+    /* Thread caches read these at every miss, and they seldom change. */
+    _Alignas(CACHE_LINE) _Atomic size_t lent;
+    _Atomic size_t peak, mark;
+};
+
+extern HIDDEN struct budget budget;
+
 /* `change` is what has changed since the caller's last report, modulo 2^64, and `fresh` the clean bytes that it has put
  * to use in that time. `refaulted` is as for rule_high_water. */
 void budget_report(struct usage change, size_t fresh, size_t refaulted);
