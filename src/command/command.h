@@ -1,4 +1,4 @@
-/* The parts of the mymalloc command. */
+/* What every part of the mymalloc command uses. */
 #pragma once
 
 /* As env(1) has them, apart from the statuses that programs use. */
@@ -9,8 +9,3 @@ _Noreturn void command_fail(const char *format, ...) __attribute__((format(print
 /* A new string, never NULL. */
 char *command_format(const char *format, ...) __attribute__((format(printf, 1, 2), returns_nonnull));
 void command_set(const char *name, const char *value);
-
-/* Finds the library, and sets the variables that make the loader preload it. */
-void library_preload(void);
-/* Warns if the loader will not preload anything into the program that execvp would run. */
-void program_check(const char *name);

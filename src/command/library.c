@@ -1,3 +1,5 @@
+#include "command/library.h"
+
 #include "command/command.h"
 
 #include <errno.h>

@@ -1,12 +1,12 @@
 /* The mymalloc command: turns flags into the library's variables, and becomes the program. */
-#include "command/command.h"
-
 #include "base/options.h"
 #include "base/parse.h"
+#include "command/command.h"
+#include "command/library.h"
+#include "command/program.h"
 
 #include <errno.h>
 #include <getopt.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -39,35 +39,6 @@ static const struct option command_flags[] = {{"stats", optional_argument, NULL,
                                               {"version", no_argument, NULL, FLAG_VERSION},
                                               {"help", no_argument, NULL, 'h'},
                                               {0}};
-
-void command_fail(const char *format, ...)
-{
-    va_list arguments;
-    va_start(arguments, format);
-    fputs("mymalloc: ", stderr);
-    vfprintf(stderr, format, arguments);
-    fputc('\n', stderr);
-    va_end(arguments);
-    exit(STATUS_OUR_FAILURE);
-}
-
-char *command_format(const char *format, ...)
-{
-    char *text;
-    va_list arguments;
-    va_start(arguments, format);
-    int length = vasprintf(&text, format, arguments);
-    va_end(arguments);
-    if (length < 0)
-        command_fail("out of memory");
-    return text;
-}
-
-void command_set(const char *name, const char *value)
-{
-    if (setenv(name, value, 1))
-        command_fail("cannot set %s: %s", name, strerror(errno));
-}
 
 /* The library would warn and run on. A typed flag is better refused, before the program has done anything. */
 static void command_set_option(const char *flag, const char *name, const char *value)

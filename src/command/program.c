@@ -1,6 +1,7 @@
-#include "command/command.h"
+#include "command/program.h"
 
 #include "base/print.h"
+#include "command/command.h"
 
 #include <dlfcn.h>
 #include <elf.h>
