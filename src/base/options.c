@@ -119,6 +119,8 @@ void options_read(struct options *into, char *const *environment)
     for (; *environment; environment++)
         if (name_after(*environment, OPTION_PREFIX))
             option_read(into, *environment);
+        else if (name_after(*environment, "HOME="))
+            into->home = name_after(*environment, "HOME=");
 }
 
 const char *options_refusal(const char *name, const char *value)

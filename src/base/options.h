@@ -10,7 +10,8 @@ enum policy { POLICY_SEGREGATED, POLICY_BEST, POLICY_FIRST, POLICY_BUMP };
 
 enum stats_mode { STATS_OFF, STATS_TEXT, STATS_JSON };
 
-#define PROFILE_DEFAULT_PREFIX "mymalloc"
+/* The current folder; see path_resolve_prefix. */
+#define PROFILE_DEFAULT_PREFIX "./"
 /* Mean bytes between samples: a site that holds 200 MiB gets 400 samples, and so an error of about 5%. */
 #define PROFILE_DEFAULT_RATE (512 * KIB)
 
@@ -23,6 +24,7 @@ struct options {
     size_t retain; /* bytes */
     enum stats_mode stats;
     const char *profile; /* the prefix, in the environment that was read */
+    const char *home;    /* for a path that begins with a tilde */
     size_t profile_rate;
     bool leaks;
     int leaks_status;

@@ -3,7 +3,9 @@
 #include "base/parse.h"
 #include "command/command.h"
 #include "command/library.h"
+#include "command/paths.h"
 #include "command/program.h"
+#include "command/report/report.h"
 
 #include <errno.h>
 #include <getopt.h>
@@ -12,33 +14,61 @@
 #include <string.h>
 #include <unistd.h>
 
-#define USAGE "usage: mymalloc [--stats] [--profile[=PREFIX]] [--leaks] [--policy NAME] PROGRAM [ARGS...]"
+#define USAGE                                                                                      \
+    "usage: mymalloc [--stats] [--profile[=PREFIX]] [--leaks] [--policy NAME] PROGRAM [ARGS...]\n" \
+    "       mymalloc --report FILE.heap [--base EARLIER.heap] [--html FILE]"
 
 static const char command_help[] =
     USAGE "\n\nRuns a program, and the programs that it starts, on the mymalloc allocator.\n\n"
           "  --stats[=json]       print a summary of memory use at exit\n"
-          "  --profile[=PREFIX]   write heap profiles for pprof, PREFIX.PID.heap and PREFIX.PID.peak.heap\n"
-          "                       (default: " PROFILE_DEFAULT_PREFIX ")\n"
+          "  --profile[=PREFIX]   write heap profiles, PREFIX.PID.heap and PREFIX.PID.peak.heap\n"
+          "                       (default: mymalloc; a folder gets that name within it)\n"
           "  --profile-rate SIZE  profile with a sample for every SIZE bytes (default: 512K)\n"
           "  --leaks              at exit, list the blocks that nothing points to\n"
           "  --leaks-status N     the same, and exit with N instead of 0 if there are any\n"
           "  --policy NAME        place blocks by segregated (the default), best, first or bump\n"
           "  -h, --help           print this help\n"
           "  --version            print the version\n\n"
+          "Reads a heap profile, and prints the lines of code that hold most.\n\n"
+          "  --report FILE        the profile\n"
+          "  --base FILE          show what grew since this earlier profile\n"
+          "  --html FILE          also write a page with a flame graph\n"
+          "  --root FOLDER        find the program and its libraries under this folder, such as a container's\n\n"
           "The exit status is the program's; or 125 for a bad flag or a missing library, 126 if the program\n"
           "cannot be run, and 127 if it is not found.\n";
 
-enum flag { FLAG_STATS = 256, FLAG_PROFILE, FLAG_RATE, FLAG_LEAKS, FLAG_LEAKS_STATUS, FLAG_POLICY, FLAG_VERSION };
+enum flag {
+    FLAG_STATS = 256,
+    FLAG_PROFILE,
+    FLAG_RATE,
+    FLAG_LEAKS,
+    FLAG_LEAKS_STATUS,
+    FLAG_POLICY,
+    FLAG_VERSION,
+    FLAG_REPORT,
+    FLAG_BASE,
+    FLAG_HTML,
+    FLAG_ROOT,
+};
 
-static const struct option command_flags[] = {{"stats", optional_argument, NULL, FLAG_STATS},
-                                              {"profile", optional_argument, NULL, FLAG_PROFILE},
-                                              {"profile-rate", required_argument, NULL, FLAG_RATE},
-                                              {"leaks", no_argument, NULL, FLAG_LEAKS},
-                                              {"leaks-status", required_argument, NULL, FLAG_LEAKS_STATUS},
-                                              {"policy", required_argument, NULL, FLAG_POLICY},
-                                              {"version", no_argument, NULL, FLAG_VERSION},
-                                              {"help", no_argument, NULL, 'h'},
-                                              {0}};
+static const struct option command_flags[] = {
+    {"stats", optional_argument, NULL, FLAG_STATS},
+    {"profile", optional_argument, NULL, FLAG_PROFILE},
+    {"profile-rate", required_argument, NULL, FLAG_RATE},
+    {"leaks", no_argument, NULL, FLAG_LEAKS},
+    {"leaks-status", required_argument, NULL, FLAG_LEAKS_STATUS},
+    {"policy", required_argument, NULL, FLAG_POLICY},
+    {"version", no_argument, NULL, FLAG_VERSION},
+    {"help", no_argument, NULL, 'h'},
+    {"report", required_argument, NULL, FLAG_REPORT},
+    {"base", required_argument, NULL, FLAG_BASE},
+    {"html", required_argument, NULL, FLAG_HTML},
+    {"root", required_argument, NULL, FLAG_ROOT},
+    /* Abbreviations that were released, and that later flags would make ambiguous. */
+    {"h", no_argument, NULL, 'h'},
+    {0}};
+
+static struct report_request command_report;
 
 /* The library would warn and run on. A typed flag is better refused, before the program has done anything. */
 static void command_set_option(const char *flag, const char *name, const char *value)
@@ -54,11 +84,9 @@ static void command_set_profile(const char *prefix)
 {
     if (!*prefix)
         command_fail("--profile= needs a prefix after the equals sign");
-    char *here = *prefix == '/' ? NULL : getcwd(NULL, 0);
-    char *path = here ? command_format("%s/%s", here, prefix) : command_format("%s", prefix);
+    char *path = paths_absolute(prefix);
     command_set("MYMALLOC_PROFILE", path);
     free(path);
-    free(here);
 }
 
 static bool command_is_profiling(void)
@@ -92,6 +120,14 @@ static void command_take_flag(int flag, const char *word)
         return command_set_option("--leaks-status", "MYMALLOC_LEAKS_STATUS", optarg);
     case FLAG_POLICY:
         return command_set_option("--policy", "MYMALLOC_POLICY", optarg);
+    case FLAG_REPORT:
+        return paths_take(&command_report.path, "--report", optarg);
+    case FLAG_BASE:
+        return paths_take(&command_report.base, "--base", optarg);
+    case FLAG_HTML:
+        return paths_take(&command_report.html, "--html", optarg);
+    case FLAG_ROOT:
+        return paths_take(&command_report.root, "--root", optarg);
     case FLAG_VERSION:
         command_print("mymalloc " MYMALLOC_VERSION_TEXT "\n");
     case 'h':
@@ -103,15 +139,30 @@ static void command_take_flag(int flag, const char *word)
     }
 }
 
+/* `rest` is what follows the flags. */
+static bool command_run_report(char **rest)
+{
+    if (!command_report.path && (command_report.base || command_report.html || command_report.root))
+        command_fail("--base, --html and --root go with --report FILE");
+    if (command_report.path && *rest)
+        command_fail("--report reads one profile and runs no program, but %s follows it", *rest);
+    if (command_report.path)
+        report_run(&command_report);
+    return command_report.path;
+}
+
 int main(int argc, char **argv)
 {
     /* '+' stops at the program, whose own flags follow. */
     for (int flag, at = optind; (flag = getopt_long(argc, argv, "+:h", command_flags, NULL)) != -1; at = optind)
         command_take_flag(flag, argv[at]);
+    if (command_run_report(argv + optind))
+        return 0;
     if (optind >= argc)
         command_fail("no program to run\n" USAGE);
     library_preload();
-    program_check(argv[optind]);
+    if (program_check(argv[optind]) && command_is_profiling())
+        paths_announce_profiles(getenv("MYMALLOC_PROFILE"));
     execvp(argv[optind], argv + optind);
     int error = errno;
     fprintf(stderr, "mymalloc: cannot run %s: %s\n", argv[optind], strerror(error));

@@ -82,11 +82,11 @@ static bool program_is_loader(const struct stat *status)
            own.st_dev == status->st_dev && own.st_ino == status->st_ino;
 }
 
-static void program_check_file(const char *path, int scripts_left)
+static bool program_check_file(const char *path, int scripts_left)
 {
-    struct stat status;
+    struct stat status = {0};
     if (stat(path, &status) || !S_ISREG(status.st_mode) || program_is_loader(&status))
-        return;
+        return S_ISREG(status.st_mode);
     char line[PROGRAM_LINE_MAX + 1] = {0};
     int fd = open(path, O_RDONLY | O_CLOEXEC);
     bool is_script = pread(fd, line, PROGRAM_LINE_MAX, 0) > 2 && line[0] == '#' && line[1] == '!';
@@ -98,14 +98,15 @@ static void program_check_file(const char *path, int scripts_left)
     if (is_script && scripts_left) {
         char *interpreter = line + 2 + strspn(line + 2, " \t");
         interpreter[strcspn(interpreter, " \t\n")] = 0;
-        program_check_file(interpreter, scripts_left - 1);
+        return program_check_file(interpreter, scripts_left - 1);
     }
+    return !obstacle;
 }
 
-void program_check(const char *name)
+bool program_check(const char *name)
 {
     char *path = program_find(name);
-    if (path)
-        program_check_file(path, PROGRAM_SCRIPTS_MAX);
+    bool is_served = path && program_check_file(path, PROGRAM_SCRIPTS_MAX);
     free(path);
+    return is_served;
 }

@@ -1,5 +1,8 @@
 /* The program that the command is about to become. */
 #pragma once
 
-/* Warns if the loader will not preload anything into the program that execvp would run. */
-void program_check(const char *name);
+#include <stdbool.h>
+
+/* Warns if the loader will not preload anything into the program that execvp would run. False then, or if there is no
+ * such program. */
+bool program_check(const char *name);

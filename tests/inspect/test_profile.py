@@ -124,8 +124,8 @@ def test_a_failure_to_load_libunwind_leaves_no_error_and_takes_no_lock_of_the_lo
 
 def test_without_libunwind_one_line_says_so_and_the_caller_is_still_known(mymalloc, subject, quick, tmp_path,
                                                                           no_libunwind):
-    done = mymalloc("--profile-rate=16K", subject, "peak_then_less", **no_libunwind)
-    assert done.stderr.count("\n") == 1 and "install libunwind8" in done.stderr
+    done = mymalloc(subject, "peak_then_less", MYMALLOC_PROFILE_RATE="16K", MYMALLOC_PROFILE="1", **no_libunwind)
+    assert ["install libunwind8" in line for line in done.stderr.splitlines() if ".heap" not in line] == [True]
     assert held(*quick(*final(tmp_path))) == {"hold_huge": 50}
 
 

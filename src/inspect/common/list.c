@@ -44,6 +44,16 @@ void list_sort(struct list *list)
     }
 }
 
+void list_sort_distinct(struct list *list)
+{
+    list_sort(list);
+    size_t distinct = 0;
+    for (size_t index = 0; index < list->count; index++)
+        if (!distinct || list->pairs[index].key != list->pairs[distinct - 1].key)
+            list->pairs[distinct++] = list->pairs[index];
+    list->count = distinct;
+}
+
 size_t list_rank(const struct list *list, uintptr_t key)
 {
     size_t low = 0, high = list->count;

@@ -16,6 +16,8 @@ struct list {
 void list_add(struct list *list, uintptr_t key, uintptr_t value);
 /* By key, upwards. */
 void list_sort(struct list *list);
+/* The same, and keeps one pair of each key. */
+void list_sort_distinct(struct list *list);
 /* In a sorted list, the number of pairs whose key is at most `key`. */
 size_t list_rank(const struct list *list, uintptr_t key);
 void list_free(struct list *list);

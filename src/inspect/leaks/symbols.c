@@ -131,12 +131,7 @@ static void symbols_ask(struct symbols *symbols, const struct link_map *object, 
 void symbols_resolve(struct symbols *symbols)
 {
     struct list *list = &symbols->answers;
-    list_sort(list);
-    size_t distinct = 0;
-    for (size_t index = 0; index < list->count; index++)
-        if (!distinct || list->pairs[index].key != list->pairs[distinct - 1].key)
-            list->pairs[distinct++] = list->pairs[index];
-    list->count = distinct;
+    list_sort_distinct(list);
     if (!(symbols_paths = os_map(round_up(sizeof *symbols_paths, os_page_size))))
         return;
     kernel_call(SYS_readlinkat, AT_FDCWD, (long)"/proc/thread-self/exe", (long)symbols_paths->program, PATH_MAX - 1, 0);

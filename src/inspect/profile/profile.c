@@ -3,7 +3,9 @@
 #include "base/kernel.h"
 #include "base/options.h"
 #include "base/os.h"
+#include "inspect/common/path.h"
 #include "inspect/common/report.h"
+#include "inspect/profile/mappings.h"
 #include "inspect/profile/records.h"
 
 #include <errno.h>
@@ -61,23 +63,10 @@ static int profile_open_draft(const char *path)
     return (int)kernel_call(SYS_openat, AT_FDCWD, (long)draft, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666, 0);
 }
 
-/* Makes the prefix absolute, since the program may change its directory. Gives 0 or an errno. */
-static int profile_set_prefix(const char *prefix)
-{
-    char *into = profile.buffers->prefix;
-    long used = *prefix == '/' ? 0 : kernel_call(SYS_getcwd, (long)into, PATH_MAX, 0, 0, 0);
-    if (used < 0)
-        return (int)-used;
-    if (used)
-        into[used - 1] = '/';
-    const char *name = prefix[strlen(prefix) - 1] == '/' ? PROFILE_DEFAULT_PREFIX : "";
-    return snprintf(into + used, (size_t)(PATH_MAX - used), "%s%s", prefix, name) < PATH_MAX - used ? 0 : ENAMETOOLONG;
-}
-
 bool profile_start(const char *prefix)
 {
     profile.buffers = os_map(round_up(sizeof *profile.buffers, os_page_size));
-    int error = profile.buffers ? profile_set_prefix(prefix) : ENOMEM;
+    int error = profile.buffers ? path_resolve_prefix(profile.buffers->prefix, prefix, options.home) : ENOMEM;
     int fd = error ? -error : profile_open_draft(profile_path(MOMENT_PEAK));
     if (fd < 0) {
         report_failure("not profiling: cannot write files with the prefix", prefix, -fd);
@@ -123,11 +112,10 @@ static void profile_add_sites(struct text *text, enum moment moment)
 
 static void profile_add_maps(struct text *text)
 {
-    text_format(text, "\nMAPPED_LIBRARIES:\n");
     struct handle maps = handle_of(file_open("/proc/thread-self/maps"));
-    char *buffer = profile.buffers->maps;
-    for (size_t at = 0, count; (count = file_read_at(maps.fd, buffer, sizeof profile.buffers->maps, at)); at += count)
-        text_add(text, buffer, count);
+    struct handle memory = handle_of(file_open("/proc/thread-self/mem"));
+    mappings_add(text, maps.fd, memory.fd, profile.buffers->maps, sizeof profile.buffers->maps);
+    handle_close(memory);
     handle_close(maps);
 }
 

@@ -1,0 +1,26 @@
+/* Reads a 64-bit ELF file through a descriptor, without malloc. The file is not trusted, and may shrink meanwhile. */
+#pragma once
+
+#include "inspect/common/list.h"
+
+#include <elf.h>
+
+/* Room for a build ID in hexadecimal. */
+#define BINARY_ID_MAX 65
+
+struct binary {
+    int fd;
+    uintptr_t base;
+    Elf64_Ehdr header;
+};
+
+/* `base` is 0 for a file. In /proc/PID/mem it is where the file's start is mapped, and only the build ID can be read.
+ * False if no ELF header is there. */
+bool binary_begin(struct binary *binary, int fd, uintptr_t base);
+/* False, with `id` empty, if it has none. */
+bool binary_build_id(const struct binary *binary, char id[BINARY_ID_MAX]);
+/* Turns an offset in the file into the address that its symbols use. False if no code is there. */
+bool binary_code_address(const struct binary *binary, uint64_t offset, uint64_t *address);
+/* The keys are sorted addresses, each `bias` above the file's own. One that lies within a function's symbol gets as its
+ * value the offset of that name in the file. */
+void binary_find_functions(const struct binary *binary, const struct list *addresses, uintptr_t bias);
