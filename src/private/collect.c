@@ -1,7 +1,6 @@
 /* The collector of private heaps: finds the roots, has them marked, and sweeps. */
 #include "private/private.h"
 
-#include "alloc/alloc.h"
 #include "base/kernel.h"
 #include "inspect/common/peek.h"
 #include "inspect/leaks/mark.h"
@@ -14,33 +13,6 @@
 /* AddressSanitizer's, if the program has it. */
 __attribute__((weak)) void *__asan_get_current_fake_stack(void);
 __attribute__((weak)) void *__asan_addr_is_in_fake_stack(void *fake_stack, void *address, void **start, void **end);
-
-EXPORT int mymalloc_heap_add_root(mymalloc_heap *heap, const void *start, size_t size)
-{
-    if ((!start && size) || size > UINTPTR_MAX - (uintptr_t)start) {
-        errno = EINVAL;
-        return -1;
-    }
-    struct root *root = alloc_slow(sizeof *root);
-    if (!root)
-        return -1;
-    *root = (struct root){heap->roots, start, size};
-    heap->roots = root;
-    return 0;
-}
-
-EXPORT int mymalloc_heap_remove_root(mymalloc_heap *heap, const void *start)
-{
-    for (struct root **slot = &heap->roots, *root; (root = *slot); slot = &root->next) {
-        if (root->start == start) {
-            *slot = root->next;
-            alloc_free_slow(root);
-            return 0;
-        }
-    }
-    errno = ENOENT;
-    return -1;
-}
 
 /* libc's bounds take in other stacks too: a signal stack that is a local array, and mappings made since, in the room
  * that the main stack has to grow. */

@@ -1,6 +1,7 @@
 /* Making, using and destroying private heaps. */
 #include "private/private.h"
 
+#include "alloc/alloc.h"
 #include "base/os.h"
 
 #include <errno.h>
@@ -61,6 +62,33 @@ EXPORT mymalloc_heap *mymalloc_heap_new(mymalloc_policy policy)
         return private_fail(EINVAL);
     char *home = os_map(PRIVATE_HOME);
     return home ? private_create(home, PRIVATE_HOME, policy, true) : private_fail(ENOMEM);
+}
+
+EXPORT int mymalloc_heap_add_root(mymalloc_heap *heap, const void *start, size_t size)
+{
+    if ((!start && size) || size > UINTPTR_MAX - (uintptr_t)start) {
+        errno = EINVAL;
+        return -1;
+    }
+    struct root *root = alloc_slow(sizeof *root);
+    if (!root)
+        return -1;
+    *root = (struct root){heap->roots, start, size};
+    heap->roots = root;
+    return 0;
+}
+
+EXPORT int mymalloc_heap_remove_root(mymalloc_heap *heap, const void *start)
+{
+    for (struct root **slot = &heap->roots, *root; (root = *slot); slot = &root->next) {
+        if (root->start == start) {
+            *slot = root->next;
+            alloc_free_slow(root);
+            return 0;
+        }
+    }
+    errno = ENOENT;
+    return -1;
 }
 
 EXPORT void mymalloc_heap_destroy(mymalloc_heap *heap)
