@@ -66,7 +66,7 @@ add_executable(mymalloc_command ${MYMALLOC_COMMAND_SOURCES}
   src/inspect/common/binary.c src/inspect/common/list.c src/inspect/common/path.c src/inspect/common/text.c
   src/inspect/profile/sample.c)
 include(src/command/report/page.cmake)
-target_link_libraries(mymalloc_command PRIVATE mymalloc_flags)
+target_link_libraries(mymalloc_command PRIVATE mymalloc_flags ${CMAKE_DL_LIBS})
 set_target_properties(mymalloc_command PROPERTIES OUTPUT_NAME mymalloc)
 add_dependencies(mymalloc_command mymalloc)
 

@@ -1,12 +1,12 @@
 /* glibc's calls for reporting and tuning, in its formats and with our figures. No lock is held while printing. */
 #include "alias.h"
 #include "alloc/alloc.h"
+#include "base/libc.h"
 #include "base/tuning.h"
 #include "central/huge.h"
 #include "inspect/stats/census.h"
 
 #include <errno.h>
-#include <malloc.h>
 #include <pthread.h>
 #include <stdio.h>
 

@@ -1,10 +1,7 @@
 #include "libc_handle.h"
 
-#include "../libc_data.h"
-#include "objects.h"
-
-#include <errno.h>
-#include <unistd.h>
+#include "base/libc.h"
+#include "base/objects.h"
 
 /* All that both of us define, but for reallocarray: libc's calls the process's realloc. */
 /* clang-format off */
@@ -22,28 +19,12 @@ static bool libc_handle_is_reached_by(const char *name, bool defined)
     return name && (name_is(name, "open") || name_is(name, "mopen") || name_is(name, "sym") || name_is(name, "vsym"));
 }
 
-/* The context is a name, and becomes its address. */
-static bool libc_handle_find(const struct object *object, void *context)
-{
-    const void **query = context;
-    if (!name_is(object->soname, "libc.so.6"))
-        return false;
-    *query = object_function(object, *query);
-    return true;
-}
-
-const void *libc_data(const char *name)
-{
-    const void *query = name;
-    return objects_visit(libc_handle_find, &query) ? query : NULL;
-}
-
 static bool libc_handle_rewrite(const struct object *object, void *context)
 {
     struct object *us = context;
     if (object->place == OBJECT_US)
         *us = *object;
-    if (!name_is(object->soname, "libc.so.6"))
+    if (!libc_is(object))
         return false;
     if (object_unseal(object)) {
         for (size_t index = 0; index < COUNT_OF(libc_handle_names); index++) {
@@ -58,9 +39,8 @@ static bool libc_handle_rewrite(const struct object *object, void *context)
 
 void libc_handle_redirect(void)
 {
-    /* libc's constructor sets these. Code that ran before us may hold libc's malloc, and look up its free later. */
-    bool we_are_first = !environ && !*program_invocation_name;
-    /* The rewrite costs a dozen private pages, which a program that looks nothing up is spared. */
-    if (we_are_first && objects_leave_us_malloc() && objects_refer_to(libc_handle_is_reached_by))
+    /* Code that ran before us may hold libc's malloc, and look up its free later. The rewrite costs a dozen private
+     * pages, which a program that looks nothing up is spared. */
+    if (libc_started_us_first() && objects_leave_us_malloc() && objects_refer_to(libc_handle_is_reached_by))
         objects_visit(libc_handle_rewrite, &(struct object){0});
 }

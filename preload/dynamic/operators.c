@@ -1,9 +1,9 @@
 /* operator new and delete. A form has at most three arguments, all in integer registers, so one type serves for every
  * new and one for every delete. */
 #include "../route.h"
+#include "base/objects.h"
 #include "base/print.h"
 #include "forms.h"
-#include "objects.h"
 
 #include <stdlib.h>
 

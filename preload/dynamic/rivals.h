@@ -1,7 +1,7 @@
 /* The allocators that a program may be linked with, and that we stand in for. */
 #pragma once
 
-#include "objects.h"
+#include "base/objects.h"
 
 /* Whether the object is such an allocator, and its operator new and delete can be ours instead. They cannot if the
  * program makes calls that only that allocator has; then foreign.h gets its functions. */

@@ -1,7 +1,7 @@
 /* Start-up of the files in this folder, which only the shared library has. It follows preload/start.c. */
+#include "base/objects.h"
 #include "forms.h"
 #include "libc_handle.h"
-#include "objects.h"
 
 __attribute__((constructor(102))) static void dynamic_start(void)
 {

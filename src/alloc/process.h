@@ -3,8 +3,6 @@
 
 /* Call once, and not from inside malloc: registering with libc may allocate, under libc's own locks. */
 void process_start(void);
-/* As pthread_atfork, but for good: `exit` drops a library's handlers, yet later destructors may fork. */
-void process_add_fork_handlers(void (*prepare)(void), void (*parent)(void), void (*child)(void));
 /* For a handler that is about to freeze locks. fork goes on to wait for stdio's list of streams, whose holder may be
  * waiting for a thread that allocates. So where no other handler is still to come, we wait for the list first. */
 void process_hold_streams(void);

@@ -3,7 +3,6 @@
 #include "base/os.h"
 
 #include <limits.h>
-#include <sys/single_threaded.h>
 
 /* Pauses before sleeping: a few microseconds, longer than most holds and about the cost of a sleep. */
 #define LOCK_SPINS 200
@@ -12,7 +11,6 @@
 #define LOCK_FROZEN_WAIT 2000000
 #define LOCK_FROZEN_SKIPS 32
 
-const char *lock_single_threaded = &__libc_single_threaded;
 static THREAD_LOCAL unsigned lock_skips;
 
 static void lock_pause(void)

@@ -5,7 +5,7 @@
  * way. The lock order is in docs/design.md. */
 #pragma once
 
-#include "base/base.h"
+#include "base/libc.h"
 
 enum { LOCK_OPEN, LOCK_HELD, LOCK_AWAITED, LOCK_FROZEN };
 
@@ -14,21 +14,12 @@ struct lock {
     _Atomic uint32_t state;
 };
 
-/* libc's flag for a process that has never had a second thread. An executable may have a copy of it, which glibc fails
- * to clear if the first thread has cancelled itself, so start-up points this at libc's own. */
-extern HIDDEN const char *lock_single_threaded;
-
 bool lock_take_slow(struct lock *lock);
 void lock_wake(struct lock *lock);
 /* Waits out a fork too. For calls that libc never makes while it holds a lock. */
 void lock_take_patiently(struct lock *lock);
 void lock_freeze(struct lock *lock);
 void lock_thaw(struct lock *lock);
-
-INLINE bool process_has_one_thread(void)
-{
-    return *lock_single_threaded;
-}
 
 INLINE bool lock_is_frozen(const struct lock *lock)
 {

@@ -1,9 +1,9 @@
 #include "base/os.h"
 
 #include "base/kernel.h"
+#include "base/libc/names.h"
 
 #include <errno.h>
-#include <linux/futex.h>
 #include <string.h>
 #include <sys/auxv.h>
 #include <sys/mman.h>
@@ -12,6 +12,8 @@
 
 /* Addresses tried for an aligned mapping when there is no room to cut it from a larger one. */
 #define OS_HINTS 16
+/* futex's private operations. Their header is the kernel's, which musl does not bring. */
+enum { OS_FUTEX_WAIT = 128, OS_FUTEX_WAKE = 129, OS_FUTEX_CMP_REQUEUE = 132 };
 
 size_t os_page_size;
 uint64_t os_secret;
@@ -25,7 +27,7 @@ struct stuck_range {
 
 static struct stuck_range *_Atomic stuck_ranges;
 
-/* The first call comes before a second thread can exist: our constructor makes it, and pthread_create allocates. */
+/* Our constructor calls it. Threads that race here before that all store the same. */
 void os_init(void)
 {
     if (os_page_size)
@@ -151,15 +153,26 @@ void os_populate(void *start, size_t size)
     os_advise(start, size, MADV_POPULATE_WRITE);
 }
 
-bool os_can_read(void *start, size_t size)
+/* This requeues nobody. It fails with EAGAIN unless the word is 0, and with EFAULT if that cannot be read. */
+static long os_probe(uintptr_t word)
 {
-    return os_advise(start, size, MADV_POPULATE_READ);
+    return kernel_call(SYS_futex, (long)word, OS_FUTEX_CMP_REQUEUE, 0, 0, (long)word);
 }
 
-/* This requeues nobody, and fails with EAGAIN unless the word is 0. */
+bool os_can_read(const void *start, size_t size)
+{
+    for (uintptr_t page = round_down((uintptr_t)start, os_page_size); page < (uintptr_t)start + size;
+         page += os_page_size) {
+        long result = os_probe(page);
+        if (result && result != -EAGAIN)
+            return false;
+    }
+    return (uintptr_t)start + size > (uintptr_t)start;
+}
+
 bool os_word_is_set(const void *address)
 {
-    return kernel_call(SYS_futex, (long)address, FUTEX_CMP_REQUEUE_PRIVATE, 0, 0, (long)address) == -EAGAIN;
+    return os_probe((uintptr_t)address) == -EAGAIN;
 }
 
 bool os_reset(void *start, size_t size)
@@ -183,12 +196,12 @@ uint64_t os_now_ms(void)
 void os_wait(_Atomic uint32_t *word, uint32_t value, long timeout_ns)
 {
     struct timespec timeout = {.tv_nsec = timeout_ns};
-    kernel_call(SYS_futex, (long)word, FUTEX_WAIT_PRIVATE, value, timeout_ns ? (long)&timeout : 0, 0);
+    kernel_call(SYS_futex, (long)word, OS_FUTEX_WAIT, value, timeout_ns ? (long)&timeout : 0, 0);
 }
 
 void os_wake(_Atomic uint32_t *word, int most)
 {
-    kernel_call(SYS_futex, (long)word, FUTEX_WAKE_PRIVATE, most, 0, 0);
+    kernel_call(SYS_futex, (long)word, OS_FUTEX_WAKE, most, 0, 0);
 }
 
 bool os_write(int fd, const char *text, size_t length)

@@ -31,8 +31,8 @@ void os_advise_huge(void *start, size_t size, bool wanted);
 void os_split_huge(void *page);
 void os_populate(void *start, size_t size);
 
-/* False also where the kernel cannot say. */
-bool os_can_read(void *start, size_t size);
+/* It costs a system call for each page. False also where the kernel will not say. */
+bool os_can_read(const void *start, size_t size);
 /* Whether the kernel finds 32 bits at this address that are not all zero. Any aligned address is safe. */
 bool os_word_is_set(const void *address);
 /* Undoes what the program may have done to the protection of a mapping of ours, and to its fate in a fork. False if it

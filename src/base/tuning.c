@@ -1,9 +1,9 @@
 #include "base/tuning.h"
 
+#include "base/libc/names.h"
 #include "base/parse.h"
 
 #include <limits.h>
-#include <malloc.h>
 
 /* Whoever holds glibc to this many arenas or fewer does so to save memory. */
 #define TUNING_FEW_ARENAS 8

@@ -1,5 +1,7 @@
 #include "base/vdso.h"
 
+#include "base/libc.h"
+
 #include <elf.h>
 #include <errno.h>
 #include <string.h>
@@ -9,7 +11,6 @@
 #if defined(__x86_64__)
 #define VDSO_CLOCK "__vdso_clock_gettime"
 #else
-#include <sys/rseq.h>
 #define VDSO_CLOCK "__kernel_clock_gettime"
 #endif
 
@@ -72,12 +73,9 @@ static int vdso_core_otherwise(unsigned *core, unsigned *node, void *unused)
 {
     (void)node;
     (void)unused;
-    *core = (unsigned)((uintptr_t)__builtin_thread_pointer() * GOLDEN_RATIO >> (64 - VDSO_STAND_IN_SHIFT));
-#if defined(__aarch64__)
-    const volatile struct rseq *area = (struct rseq *)((char *)__builtin_thread_pointer() + __rseq_offset);
-    if (__rseq_size && (int)area->cpu_id >= 0)
-        *core = area->cpu_id;
-#endif
+    static THREAD_LOCAL char here;
+    if (!libc_knows_core(core))
+        *core = (unsigned)((uintptr_t)&here * GOLDEN_RATIO >> (64 - VDSO_STAND_IN_SHIFT));
     return 0;
 }
 

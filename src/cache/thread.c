@@ -1,11 +1,10 @@
 #include "cache/thread.h"
 
+#include "base/libc.h"
 #include "base/tuning.h"
 #include "central/reclaim.h"
 #include "central/release.h"
 #include "pages/budget.h"
-
-#include <pthread.h>
 
 /* Calls between two looks. A thread makes half as many before it gets a cache: one that does little is better off
  * without. */
@@ -28,7 +27,7 @@ static THREAD_LOCAL bool thread_has_ended;
  * reuses its stack, so we find such a cache when another thread turns up with the same TLS address. */
 static struct {
     struct lock lock;
-    pthread_key_t key;
+    struct libc_key key;
     _Atomic bool has_key; /* its release store publishes `key` */
     struct habits habits;
     struct thread *buckets[1 << THREAD_BUCKET_SHIFT];
@@ -73,12 +72,8 @@ static void thread_end(void *value)
 
 void thread_init(void)
 {
-    /* Key 0 is left to the program: some read a key before they have made it, and expect NULL. */
-    if (pthread_key_create(&threads.key, thread_end) != 0)
-        return;
-    if (threads.key == 0 && pthread_key_create(&threads.key, thread_end) == 0)
-        pthread_key_delete(0);
-    atomic_store_explicit(&threads.has_key, true, memory_order_release);
+    if (libc_key_create(&threads.key, thread_end))
+        atomic_store_explicit(&threads.has_key, true, memory_order_release);
 }
 
 /* Adopts the cache that a dead thread left at this TLS address, or makes one. The caller holds the registry's lock. */
@@ -115,9 +110,9 @@ static COLD void thread_make_cache(void)
         return;
     if (is_adopted) /* what the dead thread's meter had counted is lost */
         cache_drain(&thread->cache);
-    /* pthread_setspecific may allocate, so the cache is in place first. */
+    /* Setting the key may allocate, so the cache is in place first. */
     thread_own = (struct local){&thread->cache, options.observed ? 0 : MEDIUM_MIN + 1, METER_ZERO, 0};
-    pthread_setspecific(threads.key, thread);
+    libc_key_set(&threads.key);
 }
 
 /* A thread's first call comes here, and then every THREAD_CALLS / 2. */

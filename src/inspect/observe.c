@@ -294,7 +294,7 @@ static void observe_give_up(void)
     report_line("no report: a signal handler called exit in the middle of the allocator's work");
 }
 
-/* Registered before any other handler, so it runs last, when the destructors have freed what they will. */
+/* It runs last, when the destructors have freed what they will. */
 static void observe_exit(int status, void *unused)
 {
     (void)unused;
@@ -312,9 +312,8 @@ static void observe_exit(int status, void *unused)
         return observe_give_up();
     if (options.stats)
         stats_report(options.stats);
-    /* glibc lets a handler call exit: it flushes the streams as ever, and ends with the new status. */
     if (options.leaks && !leaks_report(OBSERVE_CALLER) && options.leaks_status && status == 0)
-        exit(options.leaks_status);
+        libc_exit_again(options.leaks_status);
     __asm__ volatile("" ::: "memory");
 }
 
@@ -328,8 +327,8 @@ COLD void observe_start(void)
         options.observed = UINTPTR_MAX;
     if (options.leaks)
         roots_start();
-    process_add_fork_handlers(observe_before_fork, observe_after_fork, observe_after_fork_in_child);
-    on_exit(observe_exit, NULL);
+    libc_at_fork(observe_before_fork, observe_after_fork, observe_after_fork_in_child);
+    libc_at_exit(observe_exit);
     /* If we did not come first after all, there may be threads by the first allocation. */
     observing.busy++;
     if (options.observed)

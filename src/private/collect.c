@@ -6,7 +6,6 @@
 #include "inspect/leaks/mark.h"
 
 #include <errno.h>
-#include <pthread.h>
 #include <signal.h>
 #include <sys/syscall.h>
 
@@ -29,14 +28,11 @@ static const char *collect_stack_end(const char *frame)
     static THREAD_LOCAL void *start;
     static THREAD_LOCAL size_t size;
     if ((uintptr_t)frame - (uintptr_t)start >= size) {
-        pthread_attr_t attributes;
-        int error = pthread_getattr_np(pthread_self(), &attributes);
+        int error = libc_stack_bounds(&start, &size);
         if (error) {
             errno = error;
             return NULL;
         }
-        pthread_attr_getstack(&attributes, &start, &size);
-        pthread_attr_destroy(&attributes);
     }
     const char *end = (const char *)start + size;
     if ((uintptr_t)frame - (uintptr_t)start < size && !collect_is_on_other_stack(frame, end))

@@ -1,16 +1,13 @@
 #include "inspect/common/peek.h"
 
 #include "base/kernel.h"
+#include "base/libc.h"
 #include "base/os.h"
 
 #include <errno.h>
 #include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
-
-#ifndef MADV_POPULATE_READ
-#define MADV_POPULATE_READ 22
-#endif
 
 /* A window grows over a gap of up to these bytes, such as a large stack frame; beyond that it moves. */
 #define PEEK_GAP_MAX (1 * MIB)

@@ -1,6 +1,7 @@
 #include "inspect/common/report.h"
 
 #include "base/kernel.h"
+#include "base/libc.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -66,7 +67,6 @@ void report_failure(const char *problem, const char *path, int error)
     report_begin(&text);
     text_format(&text, "mymalloc: %s ", problem);
     text_add_name(&text, path, strlen(path));
-    /* strerror may allocate, to translate. */
-    text_format(&text, ": %s\n", strerrordesc_np(error));
+    text_format(&text, ": %s\n", libc_error_text(error));
     text_end(&text);
 }

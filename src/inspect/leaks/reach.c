@@ -185,7 +185,7 @@ struct verdict reach_judge(uintptr_t sp)
     const struct heap *heaps[ARENAS_MAX];
     for (size_t index = 0; index < count; index++)
         heaps[index] = &arenas_at(index)->heap;
-    struct roots roots = {.own = {.sp = sp, .self = pthread_self()}, .others = tasks_stop()};
+    struct roots roots = {.own = {.sp = sp, .self = (uintptr_t)pthread_self()}, .others = tasks_stop()};
     struct verdict verdict = {.missed_threads = roots.others.missed};
     for (size_t index = 0; index < count && !verdict.damage; index++)
         verdict.damage = heap_check(heaps[index]);

@@ -9,23 +9,32 @@
 /* The leaf of cpuid that gives the size and offset of each XSAVE component. The first two are in the fixed part. */
 #define REGISTERS_LAYOUT_LEAF 0xd
 #define REGISTERS_FIRST_EXTENDED 2
+/* The kernel's FP_XSTATE_MAGIC1. */
+#define REGISTERS_HAS_MORE 0x46505853
+
+/* The fixed part as the kernel lays it out, and the first word after it. Not every libc's headers have this. */
+struct registers_state {
+    char control[32], x87_and_sse[384], unused[48];
+    uint32_t magic, frame_size;
+    uint64_t features;
+    uint32_t size, padding[7];
+    uint64_t in_use;
+};
 
 void registers_visit(const void *frame, void (*visit)(void *context, uintptr_t start, uintptr_t end), void *context)
 {
     const mcontext_t *machine = &((const ucontext_t *)frame)->uc_mcontext;
     visit(context, (uintptr_t)machine->gregs, (uintptr_t)&machine->gregs[REG_RIP]);
-    const struct _xstate *state = (const struct _xstate *)machine->fpregs;
+    const struct registers_state *state = (const struct registers_state *)machine->fpregs;
     if (!state)
         return;
-    visit(context, (uintptr_t)state->fpstate._st, (uintptr_t)state->fpstate._xmm + sizeof state->fpstate._xmm);
-    /* The kernel says at the end of the fixed part whether more follows. */
-    const struct _fpx_sw_bytes *extent = (const struct _fpx_sw_bytes *)&state->xstate_hdr - 1;
-    uint64_t in_use = extent->magic1 == FP_XSTATE_MAGIC1 ? state->xstate_hdr.xstate_bv : 0;
+    visit(context, (uintptr_t)state->x87_and_sse, (uintptr_t)state->unused);
+    uint64_t in_use = state->magic == REGISTERS_HAS_MORE ? state->in_use : 0;
     for (unsigned component = REGISTERS_FIRST_EXTENDED; component < 64; component++) {
         unsigned size, offset, flags, unused;
         if (in_use >> component & 1 &&
             __get_cpuid_count(REGISTERS_LAYOUT_LEAF, component, &size, &offset, &flags, &unused) &&
-            offset + size <= extent->xstate_size)
+            offset + size <= state->size)
             visit(context, (uintptr_t)state + offset, (uintptr_t)state + offset + size);
     }
 }

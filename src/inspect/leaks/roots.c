@@ -1,13 +1,13 @@
 #include "inspect/leaks/roots.h"
 
 #include "base/kernel.h"
+#include "base/libc.h"
 #include "base/os.h"
 #include "inspect/common/peek.h"
 #include "inspect/common/text.h"
 #include "inspect/leaks/registers.h"
 
 #include <errno.h>
-#include <pthread.h>
 #include <string.h>
 #include <sys/syscall.h>
 
@@ -39,19 +39,16 @@ struct roots_scan {
     char lines[32 * KIB];
 };
 
-static pthread_key_t roots_key;
+static struct libc_key roots_key;
 static bool roots_has_key;
 
 /* As far as it matters. A stack that the program brought may have its guard inside. */
 static NOINLINE size_t roots_stack_room(void)
 {
-    pthread_attr_t attributes;
     void *lowest = NULL;
     size_t size = 0;
-    if (pthread_getattr_np(pthread_self(), &attributes))
+    if (libc_stack_bounds(&lowest, &size))
         return 0;
-    pthread_attr_getstack(&attributes, &lowest, &size);
-    pthread_attr_destroy(&attributes);
     uintptr_t frame = (uintptr_t)__builtin_frame_address(0), page = round_down(frame, os_page_size);
     while (frame - page < ROOTS_WIPE + ROOTS_WIPE_MARGIN && peek_is_readable(page - os_page_size))
         page -= os_page_size;
@@ -69,13 +66,13 @@ static void roots_end_thread(void *unused)
 
 void roots_start(void)
 {
-    roots_has_key = pthread_key_create(&roots_key, roots_end_thread) == 0;
+    roots_has_key = libc_key_create(&roots_key, roots_end_thread);
 }
 
 void roots_watch_thread(void)
 {
     if (roots_has_key)
-        pthread_setspecific(roots_key, &roots_key);
+        libc_key_set(&roots_key);
 }
 
 static void roots_offer(const struct roots *roots, uintptr_t start, uintptr_t end)

@@ -1,12 +1,12 @@
 #include "inspect/leaks/symbols.h"
 
 #include "base/kernel.h"
+#include "base/libc.h"
 #include "base/os.h"
 #include "inspect/common/peek.h"
 #include "inspect/leaks/exports.h"
 #include "inspect/unwind/trace.h"
 
-#include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
@@ -30,14 +30,13 @@ static struct symbols_paths {
 /* A thread that stopped in dlclose may have unmapped an object that is still listed. */
 static const struct link_map *symbols_object(uintptr_t address)
 {
-    struct dl_find_object object;
-    bool found = _dl_find_object((void *)address, &object) == 0 && peek_is_readable(address);
-    return found ? object.dlfo_link_map : NULL;
+    struct extent object;
+    return libc_find_object(address, &object) && peek_is_readable(address) ? object.map : NULL;
 }
 
 static const char *symbols_file(const struct link_map *object)
 {
-    return *object->l_name || !symbols_paths ? object->l_name : symbols_paths->program;
+    return object != libc_first_object() || !symbols_paths ? object->l_name : symbols_paths->program;
 }
 
 /* The call lies before the return address. */

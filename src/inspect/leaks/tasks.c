@@ -17,8 +17,6 @@
 #include <ucontext.h>
 #include <unistd.h>
 
-/* The signal by which glibc makes setuid reach every thread. Programs can neither block nor catch it. */
-#define TASKS_SIGNAL 33
 #define TASKS_MAX ((size_t)1 << 16)
 /* Milliseconds to wait while no further thread stops. */
 #define TASKS_PATIENCE 2000
@@ -33,16 +31,8 @@
 /* PF_IO_WORKER and PF_USER_WORKER: the threads of io_uring and vhost, which run no handler. */
 #define TASKS_WORKER_FLAGS (0x10 | 0x4000)
 
-/* The kernel's struct sigaction. */
-struct kernel_action {
-    void (*handler)(int, siginfo_t *, void *);
-    unsigned long flags;
-    void (*restorer)(void);
-    uint64_t mask;
-};
-
 static struct {
-    struct kernel_action libc_action;
+    struct libc_action libc_action;
     struct stand *stands;
     int *asked;
     size_t asked_count;
@@ -63,10 +53,10 @@ static size_t tasks_visit(void (*visit)(int tid))
 {
     int fd = file_open("/proc/self/task");
     size_t count = 0;
-    _Alignas(struct dirent64) char entries[1024] = {0};
+    _Alignas(struct dirent) char entries[1024] = {0};
     for (long size; (size = kernel_call(SYS_getdents64, fd, (long)entries, sizeof entries, 0, 0)) > 0;) {
-        for (const char *at = entries; at < entries + size; at += ((const struct dirent64 *)at)->d_reclen) {
-            int tid = (int)tasks_parse(at + offsetof(struct dirent64, d_name));
+        for (const char *at = entries; at < entries + size; at += ((const struct dirent *)at)->d_reclen) {
+            int tid = (int)tasks_parse(at + offsetof(struct dirent, d_name));
             count += tid != 0;
             if (tid && visit)
                 visit(tid);
@@ -84,7 +74,8 @@ size_t tasks_count(void)
 static void tasks_park(int number, siginfo_t *info, void *context)
 {
     if (info->si_code != SI_QUEUE) {
-        tasks.libc_action.handler(number, info, context);
+        if ((uintptr_t)tasks.libc_action.handler > (uintptr_t)SIG_IGN)
+            tasks.libc_action.handler(number, info, context);
         return;
     }
     const ucontext_t *saved = context;
@@ -95,7 +86,7 @@ static void tasks_park(int number, siginfo_t *info, void *context)
     bool woken = (long)saved->uc_mcontext.regs[0] == -EINTR;
     uintptr_t sp = saved->uc_mcontext.sp;
 #endif
-    tasks.stands[info->si_value.sival_int] = (struct stand){sp - TASKS_RED_ZONE, pthread_self(), saved};
+    tasks.stands[info->si_value.sival_int] = (struct stand){sp - TASKS_RED_ZONE, (uintptr_t)pthread_self(), saved};
     atomic_fetch_add(&tasks.parked, 1);
     os_wake(&tasks.parked, 1);
     while (!atomic_load(&tasks.resumed))
@@ -129,10 +120,10 @@ static void tasks_ask(int tid)
             return;
     if (tid == kernel_call(SYS_gettid, 0, 0, 0, 0, 0) || tasks.asked_count == TASKS_MAX)
         return;
-    siginfo_t info = {.si_signo = TASKS_SIGNAL, .si_code = SI_QUEUE};
+    siginfo_t info = {.si_signo = LIBC_PRIVATE_SIGNAL, .si_code = SI_QUEUE};
     info.si_value.sival_int = (int)tasks.asked_count;
     tasks.asked[tasks.asked_count++] = tid;
-    kernel_call(SYS_rt_tgsigqueueinfo, report_pid(), tid, TASKS_SIGNAL, (long)&info, 0);
+    kernel_call(SYS_rt_tgsigqueueinfo, report_pid(), tid, LIBC_PRIVATE_SIGNAL, (long)&info, 0);
 }
 
 /* Gives the number of threads that were asked and still run. */
@@ -157,15 +148,15 @@ static size_t tasks_await(void)
     }
 }
 
-/* Takes over libc's action, for its restorer and its use of the signal stack. Ours stays, since a signal may arrive
- * late, and passes libc's on. */
+/* Our action stays, since a signal may arrive late, and passes libc's on. */
 static bool tasks_catch_signal(void)
 {
-    if (kernel_call(SYS_rt_sigaction, TASKS_SIGNAL, 0, (long)&tasks.libc_action, sizeof(uint64_t), 0) ||
-        !(tasks.libc_action.flags & SA_SIGINFO))
+    if (kernel_call(SYS_rt_sigaction, LIBC_PRIVATE_SIGNAL, 0, (long)&tasks.libc_action, sizeof(uint64_t), 0))
         return false;
-    struct kernel_action action = {tasks_park, tasks.libc_action.flags, tasks.libc_action.restorer, ~(uint64_t)0};
-    return kernel_call(SYS_rt_sigaction, TASKS_SIGNAL, (long)&action, 0, sizeof(uint64_t), 0) == 0;
+    struct libc_action action = {tasks_park, tasks.libc_action.flags, tasks.libc_action.restorer, ~(uint64_t)0};
+    if (!libc_adapt_action(&action))
+        return false;
+    return kernel_call(SYS_rt_sigaction, LIBC_PRIVATE_SIGNAL, (long)&action, 0, sizeof(uint64_t), 0) == 0;
 }
 
 struct stopped tasks_stop(void)

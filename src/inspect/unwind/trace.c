@@ -1,11 +1,10 @@
 #include "inspect/unwind/trace.h"
 
+#include "base/libc.h"
 #include "base/os.h"
 #include "inspect/common/peek.h"
 #include "inspect/unwind/unwinder.h"
 
-#include <dlfcn.h>
-#include <gnu/libc-version.h>
 #include <sys/auxv.h>
 
 /* Room for the return addresses on a compiler's allocating paths, in 256 KiB. A set is a cache line. */
@@ -37,15 +36,14 @@ void trace_start(bool alone)
 }
 
 /* `object` is the loaded object of the frame before, and becomes that of `ip`. */
-INLINE struct rule trace_rule(struct rule_slot *rules, uintptr_t ip, struct dl_find_object *object)
+INLINE struct rule trace_rule(struct rule_slot *rules, uintptr_t ip, struct extent *object)
 {
-    if ((ip <= (uintptr_t)object->dlfo_map_start || ip > (uintptr_t)object->dlfo_map_end) &&
-        _dl_find_object((void *)(ip - 1), object)) {
-        object->dlfo_map_end = NULL;
+    if ((ip <= object->start || ip > object->end) && !libc_find_object(ip - 1, object)) {
+        object->end = 0;
         return RULE_FRAME_POINTER;
     }
     /* After a dlclose, other code may come to the same address, but hardly with its tables in the same place. */
-    uint64_t key = (ip ^ (uintptr_t)object->dlfo_eh_frame << 32) * 0x9e3779b97f4a7c15;
+    uint64_t key = (ip ^ (uintptr_t)object->eh_frame << 32) * 0x9e3779b97f4a7c15;
     struct rule_slot *set = rules + (key >> (64 - TRACE_SET_SHIFT)) * TRACE_WAYS, *slot = set;
     union packed_rule packed;
     for (; slot < set + TRACE_WAYS && (packed.bits = load_relaxed(&slot->rule)); slot++)
@@ -101,8 +99,7 @@ NOINLINE void trace_take(struct trace *trace, const void *caller, size_t most)
     /* Pairs with the store in trace_start. */
     struct rule_slot *rules = atomic_load_explicit(&trace_rules, memory_order_acquire);
     struct frame frame = unwinder_here();
-    struct dl_find_object object;
-    object.dlfo_map_start = object.dlfo_map_end = object.dlfo_eh_frame = NULL;
+    struct extent object = {0};
     size_t depth = 0, own = 0;
     uintptr_t ceiling = UINTPTR_MAX;
     trace->frames[0] = (uintptr_t)caller;
@@ -122,15 +119,14 @@ NOINLINE void trace_take(struct trace *trace, const void *caller, size_t most)
 
 bool trace_is_in_libc(uintptr_t address)
 {
-    struct dl_find_object libc;
-    return _dl_find_object((void *)gnu_get_libc_version(), &libc) == 0 && address >= (uintptr_t)libc.dlfo_map_start &&
-           address < (uintptr_t)libc.dlfo_map_end;
+    struct extent libc;
+    return libc_find_object(libc_inner_address(), &libc) && address >= libc.start && address < libc.end;
 }
 
 bool trace_is_in_loader(const void *address)
 {
-    struct dl_find_object object;
-    return _dl_find_object((void *)address, &object) == 0 && (uintptr_t)object.dlfo_map_start == getauxval(AT_BASE);
+    struct extent object;
+    return libc_find_object((uintptr_t)address, &object) && object.start == getauxval(AT_BASE);
 }
 
 size_t trace_depth_in_program(const uintptr_t *frames, size_t depth)

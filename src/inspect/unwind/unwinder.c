@@ -6,7 +6,6 @@
 #include "inspect/common/peek.h"
 #include "inspect/common/report.h"
 
-#include <dlfcn.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
 
@@ -61,12 +60,12 @@ static struct {
 
 static int unwinder_find_tables(void *space, uintptr_t ip, void *info, int need_info, void *argument)
 {
-    struct dl_find_object object;
-    const struct eh_frame_header *header = _dl_find_object((void *)ip, &object) ? NULL : object.dlfo_eh_frame;
+    struct extent object;
+    const struct eh_frame_header *header = libc_find_object(ip, &object) ? object.eh_frame : NULL;
     if (!header || header->count_encoding != EH_UDATA4 || header->table_encoding != EH_DATAREL_SDATA4)
         return UNW_INVALID;
-    struct unw_table table = {.start_ip = (uintptr_t)object.dlfo_map_start,
-                              .end_ip = (uintptr_t)object.dlfo_map_end,
+    struct unw_table table = {.start_ip = object.start,
+                              .end_ip = object.end,
                               .format = UNW_REMOTE_TABLE,
                               .base = (uintptr_t)header,
                               .words = header->count,
@@ -174,12 +173,12 @@ static bool unwinder_bind(void *library)
     /* In libunwind's order. Later versions have more, which may be NULL. */
     void *accessors[16] = {unwinder_find_tables,     unwinder_decline, unwinder_decline, unwinder_access_memory,
                            unwinder_access_register, unwinder_decline, unwinder_decline};
-    void *(*create)(void *accessors, int byte_order) = dlsym(library, UNW_NAME("create_addr_space"));
-    int (*set_caching)(void *space, int policy) = dlsym(library, UNW_NAME("set_caching_policy"));
-    unwinder.init = dlsym(library, UNW_NAME("init_remote"));
-    unwinder.step = dlsym(library, UNW_NAME("step"));
-    unwinder.get_reg = dlsym(library, UNW_NAME("get_reg"));
-    unwinder.search = dlsym(library, UNW_NAME("dwarf_search_unwind_table"));
+    void *(*create)(void *accessors, int byte_order) = libc_look_up(library, UNW_NAME("create_addr_space"));
+    int (*set_caching)(void *space, int policy) = libc_look_up(library, UNW_NAME("set_caching_policy"));
+    unwinder.init = libc_look_up(library, UNW_NAME("init_remote"));
+    unwinder.step = libc_look_up(library, UNW_NAME("step"));
+    unwinder.get_reg = libc_look_up(library, UNW_NAME("get_reg"));
+    unwinder.search = libc_look_up(library, UNW_NAME("dwarf_search_unwind_table"));
     if (!create || !set_caching || !unwinder.init || !unwinder.step || !unwinder.get_reg || !unwinder.search)
         return false;
     unwinder.cursor = os_map(round_up(UNW_CURSOR_WORDS * sizeof(uintptr_t), os_page_size));
@@ -194,7 +193,7 @@ static bool unwinder_bind(void *library)
 
 bool unwinder_load(bool alone)
 {
-    void *library = dlopen(UNW_LIBRARY, RTLD_NOW | RTLD_LOCAL);
+    void *library = libc_open(UNW_LIBRARY);
     /* libunwind opens its pipe on first use. It never needs it here, and does without if no descriptor is to be had. */
     struct rlimit limit = {0};
     bool limited = alone && !kernel_call(SYS_prlimit64, 0, RLIMIT_NOFILE, 0, (long)&limit, 0) &&
@@ -204,8 +203,7 @@ bool unwinder_load(bool alone)
         kernel_call(SYS_prlimit64, 0, RLIMIT_NOFILE, (long)&limit, 0, 0);
     if (works)
         return true;
-    /* A success clears the error, which is not the program's. dlerror takes a lock that our caller may hold. */
-    (void)!dlsym(RTLD_DEFAULT, "malloc");
+    libc_forget_failure();
     report_line("stacks will have one frame: cannot use " UNW_LIBRARY
                 "; install libunwind 1.6 or later (on Debian: apt-get install libunwind8)");
     return false;

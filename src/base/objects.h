@@ -28,6 +28,7 @@ bool objects_visit_locked(bool (*visit)(const struct object *, void *), void *co
 bool objects_refer_to(bool (*matches)(const char *name, bool defined));
 /* False if an object before us defines any of the calls that allocate and free. */
 bool objects_leave_us_malloc(void);
+bool objects_map_is_ours(const struct link_map *map);
 bool objects_code_is_ours(const void *address);
 
 /* Each gives NULL unless the object defines that function. */

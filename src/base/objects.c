@@ -1,10 +1,14 @@
-#include "objects.h"
+#include "base/objects.h"
 
 #include "base/kernel.h"
+#include "base/libc.h"
 #include "base/os.h"
 
 #include <sys/mman.h>
 #include <sys/syscall.h>
+
+/* A static program may have none. */
+extern __attribute__((weak)) Elf64_Dyn objects_dynamic[] __asm__("_DYNAMIC");
 
 /* glibc relocates the entries where it can write them, and musl never does. A vDSO may be linked for the very top of
  * the address space, hence the signs. */
@@ -57,13 +61,18 @@ static void object_read(struct object *object, const Elf64_Dyn *entry)
     object->relocations[0].count -= relative;
 }
 
+bool objects_map_is_ours(const struct link_map *map)
+{
+    return map->l_ld == objects_dynamic;
+}
+
 /* Not by dl_iterate_phdr, which a sanitizer wraps. In a namespace of dlmopen's we are not on this list, and its objects
  * are nothing to us. */
 static const struct link_map *objects_first(void)
 {
-    for (const struct link_map *map = _r_debug.r_map; map; map = map->l_next)
-        if (map->l_ld == _DYNAMIC)
-            return _r_debug.r_map;
+    for (const struct link_map *map = libc_first_object(); map; map = map->l_next)
+        if (objects_map_is_ours(map))
+            return libc_first_object();
     return NULL;
 }
 
@@ -71,7 +80,7 @@ bool objects_visit(bool (*visit)(const struct object *, void *), void *context)
 {
     enum object_place place = OBJECT_BEFORE_US;
     for (const struct link_map *map = objects_first(); map; map = map->l_next) {
-        struct object object = {.place = map->l_ld == _DYNAMIC ? OBJECT_US : place, .base = map->l_addr};
+        struct object object = {.place = objects_map_is_ours(map) ? OBJECT_US : place, .base = map->l_addr};
         if (object.place == OBJECT_US)
             place = OBJECT_AFTER_US;
         object_read(&object, map->l_ld);
@@ -81,7 +90,7 @@ bool objects_visit(bool (*visit)(const struct object *, void *), void *context)
     return false;
 }
 
-struct visit {
+struct objects_visitor {
     bool (*visit)(const struct object *, void *);
     void *context;
 };
@@ -91,13 +100,13 @@ static int objects_visit_once(struct dl_phdr_info *info, size_t size, void *cont
 {
     (void)info;
     (void)size;
-    const struct visit *visit = context;
+    const struct objects_visitor *visit = context;
     return objects_visit(visit->visit, visit->context) ? 1 : -1;
 }
 
 bool objects_visit_locked(bool (*visit)(const struct object *, void *), void *context)
 {
-    return dl_iterate_phdr(objects_visit_once, &(struct visit){visit, context}) > 0;
+    return dl_iterate_phdr(objects_visit_once, &(struct objects_visitor){visit, context}) > 0;
 }
 
 static bool object_refers_to(const struct object *object, void *context)
@@ -143,7 +152,7 @@ bool objects_leave_us_malloc(void)
 bool objects_code_is_ours(const void *address)
 {
     extern HIDDEN const char __ehdr_start[];
-    return (uintptr_t)address >= (uintptr_t)__ehdr_start && (uintptr_t)address < (uintptr_t)_DYNAMIC;
+    return (uintptr_t)address >= (uintptr_t)__ehdr_start && (uintptr_t)address < (uintptr_t)objects_dynamic;
 }
 
 static bool object_defines_at(const struct object *object, size_t index, const char *name)
