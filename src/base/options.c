@@ -46,10 +46,16 @@ static bool option_set_stats(struct options *into, const char *value)
     return choice >= 0;
 }
 
+const char *options_prefix(const char *value)
+{
+    if (!value || parse_is_blank(value) || parse_is_one_of(value, PARSE_NO))
+        return NULL;
+    return parse_is_one_of(value, PARSE_YES) ? PROFILE_DEFAULT_PREFIX : value;
+}
+
 static bool option_set_profile(struct options *into, const char *value)
 {
-    if (!parse_is_one_of(value, PARSE_NO))
-        into->profile = parse_is_one_of(value, PARSE_YES) ? PROFILE_DEFAULT_PREFIX : value;
+    into->profile = options_prefix(value);
     return true;
 }
 
@@ -79,6 +85,18 @@ static bool option_set_leaks_status(struct options *into, const char *value)
     return true;
 }
 
+static bool option_set_suppressions(struct options *into, const char *value)
+{
+    into->suppressions = value;
+    return true;
+}
+
+static bool option_set_log(struct options *into, const char *value)
+{
+    into->log = options_prefix(value);
+    return true;
+}
+
 /* X(name, what it accepts, setter) */
 #define OPTIONS(X)                                                                 \
     X("THP", "auto, always or never", option_set_thp)                              \
@@ -88,7 +106,9 @@ static bool option_set_leaks_status(struct options *into, const char *value)
     X("PROFILE", "the start of a path", option_set_profile)                        \
     X("PROFILE_RATE", "a size from 1 to 1G, such as 64K", option_set_profile_rate) \
     X("LEAKS", "1 or 0", option_set_leaks)                                         \
-    X("LEAKS_STATUS", "an exit status from 0 to 255", option_set_leaks_status)
+    X("LEAKS_STATUS", "an exit status from 0 to 255", option_set_leaks_status)     \
+    X("SUPPRESSIONS", "a file's path", option_set_suppressions)                    \
+    X("LOG", "the start of a path", option_set_log)
 
 #define OPTION_NAME(name, accepted, set) " " OPTION_PREFIX name
 #define OPTION_ROW(name, accepted, set) {OPTION_PREFIX name, accepted, set},

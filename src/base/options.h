@@ -28,6 +28,7 @@ struct options {
     size_t profile_rate;
     bool leaks;
     int leaks_status;
+    const char *suppressions, *log; /* a path and a prefix, in the environment too */
     /* All ones while calls go to inspect/observe.h. No variable sets it, but `mymalloc --pid` may, at any moment. So
      * any mix of old and new readings must be safe. It is not atomic, since that would cost realloc an instruction. */
     uintptr_t observed;
@@ -37,5 +38,7 @@ extern HIDDEN struct options options;
 
 /* Sets `into` from an environment. Each bad value or unknown name gets one line on stderr and changes nothing. */
 void options_read(struct options *into, char *const *environment);
+/* The prefix that a value of MYMALLOC_PROFILE or MYMALLOC_LOG stands for; NULL if it is off, or if `value` is NULL. */
+const char *options_prefix(const char *value);
 /* What the variable accepts, if `value` is not among that; or else NULL. */
 const char *options_refusal(const char *name, const char *value);

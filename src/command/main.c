@@ -1,6 +1,5 @@
 /* The mymalloc command: turns flags into the library's variables, and becomes the program. */
 #include "base/options.h"
-#include "base/parse.h"
 #include "command/command.h"
 #include "command/library.h"
 #include "command/paths.h"
@@ -26,6 +25,8 @@ static const char command_help[] =
           "  --profile-rate SIZE  profile with a sample for every SIZE bytes (default: 512K)\n"
           "  --leaks              at exit, list the blocks that nothing points to\n"
           "  --leaks-status N     the same, and exit with N instead of 0 if there are any\n"
+          "  --suppressions FILE  as --leaks, without those that this LeakSanitizer file names\n"
+          "  --log[=PREFIX]       send each process's reports to PREFIX.PID.log instead of stderr\n"
           "  --policy NAME        place blocks by segregated (the default), best, first or bump\n"
           "  -h, --help           print this help\n"
           "  --version            print the version\n\n"
@@ -43,6 +44,8 @@ enum flag {
     FLAG_RATE,
     FLAG_LEAKS,
     FLAG_LEAKS_STATUS,
+    FLAG_SUPPRESSIONS,
+    FLAG_LOG,
     FLAG_POLICY,
     FLAG_VERSION,
     FLAG_REPORT,
@@ -57,6 +60,8 @@ static const struct option command_flags[] = {
     {"profile-rate", required_argument, NULL, FLAG_RATE},
     {"leaks", no_argument, NULL, FLAG_LEAKS},
     {"leaks-status", required_argument, NULL, FLAG_LEAKS_STATUS},
+    {"suppressions", required_argument, NULL, FLAG_SUPPRESSIONS},
+    {"log", optional_argument, NULL, FLAG_LOG},
     {"policy", required_argument, NULL, FLAG_POLICY},
     {"version", no_argument, NULL, FLAG_VERSION},
     {"help", no_argument, NULL, 'h'},
@@ -65,6 +70,7 @@ static const struct option command_flags[] = {
     {"html", required_argument, NULL, FLAG_HTML},
     {"root", required_argument, NULL, FLAG_ROOT},
     /* Abbreviations that were released, and that later flags would make ambiguous. */
+    {"s", optional_argument, NULL, FLAG_STATS},
     {"h", no_argument, NULL, 'h'},
     {0}};
 
@@ -77,22 +83,6 @@ static void command_set_option(const char *flag, const char *name, const char *v
     if (accepted)
         command_fail("%s accepts %s, not '%s'", flag, accepted, value);
     command_set(name, value);
-}
-
-/* An absolute prefix keeps the profiles together when programs are started from other folders. */
-static void command_set_profile(const char *prefix)
-{
-    if (!*prefix)
-        command_fail("--profile= needs a prefix after the equals sign");
-    char *path = paths_absolute(prefix);
-    command_set("MYMALLOC_PROFILE", path);
-    free(path);
-}
-
-static bool command_is_profiling(void)
-{
-    const char *prefix = getenv("MYMALLOC_PROFILE");
-    return prefix && !parse_is_blank(prefix) && !parse_is_one_of(prefix, PARSE_NO);
 }
 
 static _Noreturn void command_print(const char *text)
@@ -108,16 +98,21 @@ static void command_take_flag(int flag, const char *word)
     case FLAG_STATS:
         return command_set_option("--stats", "MYMALLOC_STATS", optarg ? optarg : "1");
     case FLAG_PROFILE:
-        return command_set_profile(optarg ? optarg : PROFILE_DEFAULT_PREFIX);
+        return paths_set_prefix("--profile", "MYMALLOC_PROFILE", optarg ? optarg : PROFILE_DEFAULT_PREFIX);
     case FLAG_RATE:
-        if (!command_is_profiling())
-            command_set_profile(PROFILE_DEFAULT_PREFIX);
+        if (!options_prefix(getenv("MYMALLOC_PROFILE")))
+            paths_set_prefix("--profile", "MYMALLOC_PROFILE", PROFILE_DEFAULT_PREFIX);
         return command_set_option("--profile-rate", "MYMALLOC_PROFILE_RATE", optarg);
     case FLAG_LEAKS:
         return command_set("MYMALLOC_LEAKS", "1");
     case FLAG_LEAKS_STATUS:
         command_set("MYMALLOC_LEAKS", "1");
         return command_set_option("--leaks-status", "MYMALLOC_LEAKS_STATUS", optarg);
+    case FLAG_SUPPRESSIONS:
+        command_set("MYMALLOC_LEAKS", "1");
+        return paths_set_suppressions(optarg);
+    case FLAG_LOG:
+        return paths_set_prefix("--log", "MYMALLOC_LOG", optarg ? optarg : PROFILE_DEFAULT_PREFIX);
     case FLAG_POLICY:
         return command_set_option("--policy", "MYMALLOC_POLICY", optarg);
     case FLAG_REPORT:
@@ -161,8 +156,8 @@ int main(int argc, char **argv)
     if (optind >= argc)
         command_fail("no program to run\n" USAGE);
     library_preload();
-    if (program_check(argv[optind]) && command_is_profiling())
-        paths_announce_profiles(getenv("MYMALLOC_PROFILE"));
+    if (program_check(argv[optind]))
+        paths_announce();
     execvp(argv[optind], argv + optind);
     int error = errno;
     fprintf(stderr, "mymalloc: cannot run %s: %s\n", argv[optind], strerror(error));

@@ -3,10 +3,11 @@
 #include "base/options.h"
 #include "base/parse.h"
 #include "command/command.h"
-#include "command/report/words.h"
 #include "inspect/common/path.h"
 #include "inspect/common/text.h"
+#include "inspect/leaks/patterns.h"
 
+#include <errno.h>
 #include <limits.h>
 #include <pwd.h>
 #include <stdlib.h>
@@ -29,7 +30,8 @@ static char *paths_expand(const char *path)
     return home ? command_format("%s%s", home, path + length) : command_format("%s", path);
 }
 
-char *paths_absolute(const char *path)
+/* It stays relative only if the current folder has no name. */
+static char *paths_absolute(const char *path)
 {
     char *expanded = paths_expand(path), absolute[PATH_MAX];
     if (path_resolve(absolute, expanded, NULL))
@@ -47,32 +49,54 @@ void paths_take(const char **into, const char *flag, const char *value)
     *into = paths_expand(value);
 }
 
-/* If not, the library says why. */
-static bool paths_can_write(char *prefix)
+void paths_set_prefix(const char *flag, const char *name, const char *prefix)
 {
-    char *name = strrchr(prefix, '/') + 1, first = *name;
-    *name = 0;
-    bool can = access(prefix, W_OK | X_OK) == 0;
-    *name = first;
-    return can;
+    if (!*prefix)
+        command_fail("%s= needs a prefix after the equals sign", flag);
+    char *path = paths_absolute(prefix);
+    command_set(name, path);
+    free(path);
 }
 
-void paths_announce_profiles(const char *prefix)
+void paths_set_suppressions(const char *value)
 {
+    static const char *given;
+    static struct patterns patterns;
+    paths_take(&given, "--suppressions", value);
+    int error = patterns_read(&patterns, given);
+    if (error)
+        command_fail("cannot read %s: %s", given, error == ESPIPE ? "it is a pipe, not a file" : strerror(error));
+    if (patterns.bad_line)
+        command_fail("line %zu of %s is neither leak:PATTERN nor a comment", patterns.bad_line, given);
+    char *path = paths_absolute(given);
+    command_set("MYMALLOC_SUPPRESSIONS", path);
+    free(path);
+}
+
+/* Adds a line that names this process's files. If they cannot be written, the library says so instead. */
+static void paths_add_files(struct text *text, const char *variable, const char *first, const char *second)
+{
+    const char *prefix = options_prefix(getenv(variable));
     char path[PATH_MAX];
-    if (path_resolve_prefix(path, parse_is_one_of(prefix, PARSE_YES) ? PROFILE_DEFAULT_PREFIX : prefix,
-                            getenv("HOME")) ||
-        !paths_can_write(path))
+    if (!prefix || path_resolve_prefix(path, prefix, getenv("HOME")) || path_check_prefix(path))
         return;
-    char *clean = words_clean(path);
-    char *line = command_format("mymalloc: writing %s.%d.heap and %s.%d.peak.heap for mymalloc --report; "
-                                "child processes write their own\n",
-                                clean, getpid(), clean, getpid());
+    text_format(text, "mymalloc: writing ");
+    text_add_name(text, path, strlen(path));
+    text_format(text, ".%d%s", getpid(), first);
+    if (second) {
+        text_format(text, " and ");
+        text_add_name(text, path, strlen(path));
+        text_format(text, ".%d%s", getpid(), second);
+    }
+    text_format(text, "; child processes write their own\n");
+}
+
+void paths_announce(void)
+{
     /* Unlike stdio, this survives a stderr that nobody reads. */
     struct text text;
     text_begin(&text, handle_of(STDERR_FILENO));
-    text_add(&text, line, strlen(line));
+    paths_add_files(&text, "MYMALLOC_PROFILE", ".heap", ".peak.heap for mymalloc --report");
+    paths_add_files(&text, "MYMALLOC_LOG", ".log", NULL);
     text_end(&text);
-    free(line);
-    free(clean);
 }

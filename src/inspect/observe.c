@@ -5,6 +5,7 @@
 #include "inspect/common/report.h"
 #include "inspect/leaks/leaks.h"
 #include "inspect/leaks/roots.h"
+#include "inspect/leaks/suppress.h"
 #include "inspect/profile/profile.h"
 #include "inspect/profile/records.h"
 #include "inspect/profile/sample.h"
@@ -17,7 +18,8 @@
 #include <string.h>
 #include <unistd.h>
 
-/* Frames kept for a leak report. It pays for them on every call, and a few tell sites apart. */
+/* Frames kept for a leak report. It pays for them on every call, and a few tell sites apart. But a suppression may name
+ * any. */
 #define OBSERVE_LEAK_DEPTH 16
 #define OBSERVE_CALLER __builtin_return_address(0)
 
@@ -108,7 +110,7 @@ static NOINLINE void *observe_record(void *pointer, size_t size, const void *cal
             memset((char *)pointer + size, 0, place.usable - size);
         int error = errno;
         struct trace trace;
-        trace_take(&trace, caller, observer.profiling ? TRACE_DEPTH_MAX : OBSERVE_LEAK_DEPTH);
+        trace_take(&trace, caller, observer.profiling || options.suppressions ? TRACE_DEPTH_MAX : OBSERVE_LEAK_DEPTH);
         if (lock_take(&ledger.lock)) {
             struct site *site = site_count(&trace, size);
             if (site && records_add(pointer, size, site) && observer.profiling)
@@ -277,6 +279,12 @@ static void observe_after_fork(void)
     observe_free_deferred();
 }
 
+static void observe_after_fork_in_parent(void)
+{
+    observe_after_fork();
+    report_after_fork_in_parent();
+}
+
 static void observe_after_fork_in_child(void)
 {
     observe_after_fork();
@@ -312,7 +320,10 @@ static void observe_exit(int status, void *unused)
         return observe_give_up();
     if (options.stats)
         stats_report(options.stats);
-    if (options.leaks && !leaks_report(OBSERVE_CALLER) && options.leaks_status && status == 0)
+    bool is_clean = !options.leaks || leaks_report(OBSERVE_CALLER);
+    if (options.leaks || options.stats == STATS_TEXT)
+        report_disown_children();
+    if (!is_clean && options.leaks_status && status == 0)
         libc_exit_again(options.leaks_status);
     __asm__ volatile("" ::: "memory");
 }
@@ -327,7 +338,9 @@ COLD void observe_start(void)
         options.observed = UINTPTR_MAX;
     if (options.leaks)
         roots_start();
-    libc_at_fork(observe_before_fork, observe_after_fork, observe_after_fork_in_child);
+    if (options.leaks && options.suppressions)
+        suppress_start(options.suppressions);
+    libc_at_fork(observe_before_fork, observe_after_fork_in_parent, observe_after_fork_in_child);
     libc_at_exit(observe_exit);
     /* If we did not come first after all, there may be threads by the first allocation. */
     observing.busy++;

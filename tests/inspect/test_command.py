@@ -42,6 +42,11 @@ def test_the_help_and_the_manual_name_every_flag_and_variable(mymalloc, root):
     assert [variable for variable in variables if f"`{variable}`" not in manual] == []
 
 
+def test_released_abbreviations_still_work(mymalloc):
+    assert "usage:" in mymalloc("--h").stdout
+    assert "MYMALLOC_STATS=json" in mymalloc("--s=json", "--leaks-s=0", "env").stdout
+
+
 def test_the_version_is_the_projects(mymalloc, root):
     version = re.search(r"project\(mymalloc VERSION (\S+)", (root / "CMakeLists.txt").read_text())[1]
     assert mymalloc("--version").stdout == f"mymalloc {version}\n"

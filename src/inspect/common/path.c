@@ -9,6 +9,7 @@
 #include <string.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
+#include <unistd.h>
 
 #define PATH_DEFAULT_NAME "mymalloc"
 
@@ -35,6 +36,9 @@ int path_resolve(char *into, const char *path, const char *home)
         return error ? error : path_append(into, path + 1 + strspn(path + 1, "/"));
     }
     long result = *path == '/' ? 0 : kernel_call(SYS_getcwd, (long)into, PATH_MAX, 0, 0, 0);
+    /* The kernel calls a folder outside the process's root "(unreachable)". */
+    if (result > 0 && *into != '/')
+        return ENOENT;
     if (*path == '.' && is_alone)
         path += 1 + strspn(path + 1, "/");
     return result < 0 ? (int)-result : path_append(into, path);
@@ -48,4 +52,13 @@ int path_resolve_prefix(char *into, const char *prefix, const char *home)
     struct stat status = {0};
     kernel_call(SYS_newfstatat, AT_FDCWD, (long)into, (long)&status, 0, 0);
     return S_ISDIR(status.st_mode) || into[strlen(into) - 1] == '/' ? path_append(into, PATH_DEFAULT_NAME) : 0;
+}
+
+int path_check_prefix(char *prefix)
+{
+    char *name = strrchr(prefix, '/') + 1, first = *name;
+    *name = 0;
+    long result = kernel_call(SYS_faccessat, AT_FDCWD, (long)prefix, W_OK | X_OK, 0, 0);
+    *name = first;
+    return (int)-result;
 }

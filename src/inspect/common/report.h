@@ -1,11 +1,15 @@
-/* Where reports go: to the file that was stderr when the process began, and never to any other. */
+/* Where reports go: to the file that was stderr when the process began, and never to one that has taken its number.
+ * With MYMALLOC_LOG, and in a daemon that has given up that stderr, they go to the process's log, PREFIX.PID.log. */
 #pragma once
 
 #include "inspect/common/text.h"
 
 /* With `keep_copy`, reports appear even after the program has closed its stderr. */
 void report_start(bool keep_copy);
+void report_after_fork_in_parent(void);
 void report_after_fork_in_child(void);
+/* After the last report: if this process has forked, says that its reports do not speak for its children. */
+void report_disown_children(void);
 /* End it with text_end. */
 void report_begin(struct text *text);
 /* Adds "mymalloc: TITLE of PROGRAM (pid N)". */

@@ -1,7 +1,5 @@
 #include "inspect/leaks/exports.h"
 
-#include <string.h>
-
 struct exports {
     const Elf64_Sym *symbols;
     const char *names;
@@ -57,15 +55,4 @@ const char *exports_name_at(const struct link_map *object, uintptr_t address)
             return exports.names + symbol->st_name;
     }
     return NULL;
-}
-
-bool exports_include(const struct link_map *object, const char *name, size_t length)
-{
-    struct exports exports = exports_of(object);
-    for (size_t index = 0; index < exports.count; index++) {
-        const char *own = exports.names + exports.symbols[index].st_name;
-        if (strncmp(own, name, length) == 0 && !own[length])
-            return true;
-    }
-    return false;
 }

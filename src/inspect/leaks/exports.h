@@ -8,4 +8,3 @@
 
 /* The symbol that `address` lies in, or NULL. */
 const char *exports_name_at(const struct link_map *object, uintptr_t address);
-bool exports_include(const struct link_map *object, const char *name, size_t length);

@@ -1,7 +1,9 @@
 #include "inspect/leaks/leaks.h"
 
+#include "base/options.h"
 #include "inspect/common/report.h"
 #include "inspect/leaks/reach.h"
+#include "inspect/leaks/suppress.h"
 #include "inspect/leaks/symbols.h"
 #include "inspect/leaks/tasks.h"
 
@@ -20,12 +22,6 @@ static struct tally leaks_total(const struct site *site)
     return total;
 }
 
-static size_t leaks_depth(const struct site *site)
-{
-    size_t depth = trace_depth_in_program(site->frames, site->depth);
-    return depth ? depth : site->depth;
-}
-
 static void leaks_add_tally(struct text *text, struct tally tally)
 {
     text_format(text, "%zu byte%s", tally.bytes, tally.bytes == 1 ? "" : "s");
@@ -37,14 +33,29 @@ static void leaks_add_tally(struct text *text, struct tally tally)
     text_format(text, " in %zu block%s", tally.blocks, tally.blocks == 1 ? "" : "s");
 }
 
+/* Without a line it gives "(file+0x1234)", which addr2line can take up later. */
+static void leaks_add_frame(void *text, const struct symbol *symbol)
+{
+    text_format(text, symbol->function.length ? "    " : "    ??");
+    text_add_name(text, symbol->function.start, symbol->function.length);
+    if (symbol->place.length) {
+        text_format(text, " at ");
+        text_add_name(text, symbol->place.start, symbol->place.length);
+        text_format(text, "\n");
+        return;
+    }
+    text_format(text, " (");
+    text_add_name(text, symbol->object.start, symbol->object.length);
+    text_format(text, symbol->object.length ? "+" : "unloaded or generated code at ");
+    text_add_hex(text, symbol->offset);
+    text_format(text, ")\n");
+}
+
 static void leaks_add_sites(struct text *text, const struct list *lost)
 {
     struct symbols symbols = {0};
-    for (size_t index = 0; index < lost->count; index++) {
-        const struct site *site = (const struct site *)lost->pairs[index].value;
-        for (size_t frame = 0, depth = leaks_depth(site); frame < depth; frame++)
-            symbols_want(&symbols, site->frames[frame]);
-    }
+    for (size_t index = 0; index < lost->count; index++)
+        symbols_want(&symbols, (const struct site *)lost->pairs[index].value);
     symbols_resolve(&symbols);
     for (size_t index = lost->count; index-- > 0;) {
         const struct site *site = (const struct site *)lost->pairs[index].value;
@@ -54,12 +65,12 @@ static void leaks_add_sites(struct text *text, const struct list *lost)
         if (site->lost_indirectly.blocks)
             text_format(text, ", %zu of them held by other lost blocks", site->lost_indirectly.blocks);
         text_format(text, ", from:\n");
-        for (size_t frame = 0, depth = leaks_depth(site); frame < depth; frame++)
-            symbols_add_frame(&symbols, text, site->frames[frame]);
+        symbols_visit(&symbols, site, leaks_add_frame, text);
     }
     if (symbols.lacks_tool)
         text_format(text, "\nFor files, lines and static functions, install addr2line (on Debian: binutils).\n");
     text_format(text, "\n");
+    symbols_free(&symbols);
 }
 
 /* Sites that a thread which did not stop adds from now on are ahead of `newest`, and have lost nothing. */
@@ -80,7 +91,7 @@ static struct tally leaks_gather(struct list *lost)
 
 static NOINLINE bool leaks_report_above(uintptr_t sp)
 {
-    struct verdict verdict = reach_judge(sp);
+    struct verdict verdict = reach_judge(sp, options.suppressions ? suppress_sift : NULL);
     if (verdict.error) {
         report_failure("no leak report: cannot search the mappings in", "/proc/thread-self/maps", verdict.error);
         return false;
@@ -102,12 +113,19 @@ static NOINLINE bool leaks_report_above(uintptr_t sp)
     if (verdict.missed_threads)
         text_format(&text, "mymalloc: %zu threads would not stop, so what they hold may seem lost\n",
                     verdict.missed_threads);
+    suppress_add_used(&text);
     report_add_title(&text, "leak summary");
     text_format(&text, ": ");
     leaks_add_tally(&text, total);
     text_format(&text, " lost, ");
     leaks_add_tally(&text, verdict.reachable);
-    text_format(&text, " still reachable\n");
+    text_format(&text, " still reachable");
+    if (options.suppressions) {
+        text_format(&text, ", ");
+        leaks_add_tally(&text, verdict.suppressed);
+        text_format(&text, " suppressed");
+    }
+    text_format(&text, "\n");
     text_end(&text);
     list_free(&lost);
     return !total.blocks;

@@ -105,16 +105,46 @@ static bool reach_survey(struct reach *reach)
     return true;
 }
 
+/* As in LeakSanitizer, a suppressed block takes with it all that it leads to. They leave `lost`. */
+static void reach_suppress(struct reach *reach, struct list *lost, reach_sieve *sieve, struct tally *suppressed)
+{
+    struct list sites = {0};
+    for (size_t index = 0; index < lost->count; index++)
+        list_add(&sites, (uintptr_t)((const struct record *)lost->pairs[index].key)->site, 0);
+    list_sort_distinct(&sites);
+    sieve(&sites);
+    lost->failed |= sites.failed;
+    for (size_t index = 0; index < lost->count && !sites.failed; index++) {
+        const struct record *record = (const struct record *)lost->pairs[index].key;
+        const void *block = record_block(record);
+        if (sites.pairs[list_rank(&sites, (uintptr_t)record->site) - 1].value)
+            mark_from_contents(&reach->marker, &block, sizeof block);
+    }
+    reach_drain(reach);
+    list_free(&sites);
+    size_t left = 0;
+    for (size_t index = 0; index < lost->count; index++) {
+        const struct record *record = (const struct record *)lost->pairs[index].key;
+        if (reach_is_marked(reach, record_block(record)))
+            tally_add(suppressed, (struct tally){1, record->size});
+        else
+            lost->pairs[left++] = lost->pairs[index];
+    }
+    lost->count = left;
+}
+
 /* What another lost block leads to is lost indirectly. Of a cycle, the first block that we meet counts as direct. */
-static int reach_sort_out(struct reach *reach, struct tally *reachable)
+static int reach_sort_out(struct reach *reach, reach_sieve *sieve, struct verdict *verdict)
 {
     struct list lost = {0};
     for (const struct record *record = ledger.slots; record < ledger.slots + ledger.capacity; record++) {
         if (record->key && reach_is_marked(reach, record_block(record)))
-            tally_add(reachable, (struct tally){1, record->size});
+            tally_add(&verdict->reachable, (struct tally){1, record->size});
         else if (record->key)
             list_add(&lost, (uintptr_t)record, 0);
     }
+    if (sieve && lost.count)
+        reach_suppress(reach, &lost, sieve, &verdict->suppressed);
     for (size_t index = 0; index < lost.count; index++) {
         const struct record *record = (const struct record *)lost.pairs[index].key;
         if (!reach_is_marked(reach, record_block(record))) {
@@ -141,7 +171,8 @@ static void reach_clear_marks(const struct heap *heap)
 }
 
 /* The heaps stand still, and so do the other threads. */
-static int reach_mark(const struct heap *const *heaps, size_t count, struct roots roots, struct tally *reachable)
+static int reach_mark(const struct heap *const *heaps, size_t count, struct roots roots, reach_sieve *sieve,
+                      struct verdict *verdict)
 {
     struct reach reach = {0};
     if (!mark_begin(&reach.marker, heaps, count))
@@ -153,7 +184,7 @@ static int reach_mark(const struct heap *const *heaps, size_t count, struct root
     int error = reach_survey(&reach) ? roots_visit(&roots) : ENOMEM;
     reach_drain(&reach);
     if (!error)
-        error = reach_sort_out(&reach, reachable);
+        error = reach_sort_out(&reach, sieve, verdict);
     for (size_t index = 0; index < count; index++)
         reach_clear_marks(heaps[index]);
     mark_end(&reach.marker);
@@ -177,7 +208,7 @@ static bool reach_lock_all(size_t count)
     return false;
 }
 
-struct verdict reach_judge(uintptr_t sp)
+struct verdict reach_judge(uintptr_t sp, reach_sieve *sieve)
 {
     size_t count;
     while (!reach_lock_all(count = arenas_count()))
@@ -190,7 +221,7 @@ struct verdict reach_judge(uintptr_t sp)
     for (size_t index = 0; index < count && !verdict.damage; index++)
         verdict.damage = heap_check(heaps[index]);
     if (!verdict.damage)
-        verdict.error = reach_mark(heaps, count, roots, &verdict.reachable);
+        verdict.error = reach_mark(heaps, count, roots, sieve, &verdict);
     for (size_t index = 0; index < count; index++)
         lock_release(&arenas_at(index)->lock);
     lock_release(&ledger.lock);

@@ -3,7 +3,9 @@
 #include "base/kernel.h"
 #include "base/libc.h"
 #include "base/os.h"
+#include "inspect/common/binary.h"
 #include "inspect/common/peek.h"
+#include "inspect/common/text.h"
 #include "inspect/leaks/exports.h"
 #include "inspect/unwind/trace.h"
 
@@ -21,6 +23,8 @@
 
 #define SYMBOLS_DEFAULT_PATH "/usr/bin:/bin"
 #define SYMBOLS_NOT_FOUND 127
+/* binutils names an inlined C++ function that has no linkage name after its caller, the first time it is asked. */
+#define SYMBOLS_REPEATS 2
 
 /* Only one thread reports, and its stack may be small. */
 static struct symbols_paths {
@@ -39,10 +43,17 @@ static const char *symbols_file(const struct link_map *object)
     return object != libc_first_object() || !symbols_paths ? object->l_name : symbols_paths->program;
 }
 
-/* The call lies before the return address. */
-void symbols_want(struct symbols *symbols, uintptr_t address)
+static size_t symbols_depth(const struct site *site)
 {
-    list_add(&symbols->answers, address - 1, 0);
+    size_t depth = trace_depth_in_program(site->frames, site->depth);
+    return depth ? depth : site->depth;
+}
+
+/* The call lies before the return address. */
+void symbols_want(struct symbols *symbols, const struct site *site)
+{
+    for (size_t frame = 0, depth = symbols_depth(site); frame < depth; frame++)
+        list_add(&symbols->answers, site->frames[frame] - 1, 0);
 }
 
 /* In the child. The tool gets no environment, and so no preloaded library. */
@@ -97,15 +108,41 @@ static bool symbols_ends_answer(const char *line)
     return !*line || strncmp(line, "0x", 2) == 0;
 }
 
-static void symbols_take_answers(int fd, struct pair *first, const struct pair *end)
+static void symbols_take_answers(struct symbols *symbols, int fd, struct pair *first, const struct pair *end)
 {
     long size = kernel_call(SYS_lseek, fd, 0, SEEK_END, 0, 0);
     char *all = size > 0 ? os_map(round_up((size_t)size + 1, os_page_size)) : NULL;
+    if (all)
+        list_add(&symbols->outputs, (uintptr_t)all, round_up((size_t)size + 1, os_page_size));
     if (!all || file_read_at(fd, all, (size_t)size, 0) != (size_t)size)
         return;
-    for (const char *line = all; *line && first < end; line = symbols_next_line(line))
+    size_t count = 0;
+    for (const char *line = all; *line && first + count / SYMBOLS_REPEATS < end; line = symbols_next_line(line))
         if (symbols_ends_answer(line))
-            first++->value = (uintptr_t)symbols_next_line(line);
+            first[count++ / SYMBOLS_REPEATS].value = (uintptr_t)symbols_next_line(line);
+}
+
+/* An upgrade may have put another build in the file's place. */
+static bool symbols_is_as_loaded(const struct link_map *object, const struct binary *file)
+{
+    struct binary loaded;
+    char loaded_id[BINARY_ID_MAX], file_id[BINARY_ID_MAX];
+    int memory = file_open("/proc/thread-self/mem");
+    bool has_id = binary_begin(&loaded, memory, object->l_addr) && binary_build_id(&loaded, loaded_id);
+    file_close(memory);
+    return !has_id || (binary_build_id(file, file_id) && strcmp(file_id, loaded_id) == 0);
+}
+
+/* False if the file is not there as it was loaded. */
+static bool symbols_find_functions(const struct link_map *object, struct list addresses)
+{
+    struct binary file;
+    int fd = file_open(symbols_file(object));
+    bool is_there = binary_begin(&file, fd, 0) && symbols_is_as_loaded(object, &file);
+    if (is_there)
+        binary_find_functions(&file, &addresses, object->l_addr);
+    file_close(fd);
+    return is_there;
 }
 
 static void symbols_ask(struct symbols *symbols, const struct link_map *object, struct pair *first, struct pair *end)
@@ -114,14 +151,14 @@ static void symbols_ask(struct symbols *symbols, const struct link_map *object, 
     int answers = (int)kernel_call(SYS_memfd_create, (long)"mymalloc", MFD_CLOEXEC, 0, 0, 0);
     struct text text;
     text_begin(&text, handle_of(questions));
-    for (const struct pair *pair = first; pair < end; pair++) {
-        text_add_hex(&text, pair->key - object->l_addr);
+    for (size_t index = 0; first + index / SYMBOLS_REPEATS < end; index++) {
+        text_add_hex(&text, first[index / SYMBOLS_REPEATS].key - object->l_addr);
         text_add(&text, "\n", 1);
     }
     if (text_end(&text) == 0 && answers >= 0) {
         kernel_call(SYS_lseek, questions, 0, SEEK_SET, 0, 0);
         symbols_run(symbols, symbols_file(object), questions, answers);
-        symbols_take_answers(answers, first, end);
+        symbols_take_answers(symbols, answers, first, end);
     }
     file_close(questions);
     file_close(answers);
@@ -131,63 +168,70 @@ void symbols_resolve(struct symbols *symbols)
 {
     struct list *list = &symbols->answers;
     list_sort_distinct(list);
-    if (!(symbols_paths = os_map(round_up(sizeof *symbols_paths, os_page_size))))
+    for (size_t index = 0; index < list->count; index++)
+        list_add(&symbols->functions, list->pairs[index].key, 0);
+    if (symbols->functions.failed ||
+        (!symbols_paths && !(symbols_paths = os_map(round_up(sizeof *symbols_paths, os_page_size)))))
         return;
     kernel_call(SYS_readlinkat, AT_FDCWD, (long)"/proc/thread-self/exe", (long)symbols_paths->program, PATH_MAX - 1, 0);
     for (struct pair *first = list->pairs, *end = first; first < list->pairs + list->count; first = end) {
         const struct link_map *object = symbols_object(first->key);
         while (end < list->pairs + list->count && symbols_object(end->key) == object)
             end++;
+        struct list own = {.pairs = symbols->functions.pairs + (first - list->pairs), .count = (size_t)(end - first)};
         /* libc's debugging information takes long to read, and the name of its entry point says enough. */
-        if (object && !trace_is_in_libc(first->key))
+        if (object && !trace_is_in_libc(first->key) && symbols_find_functions(object, own))
             symbols_ask(symbols, object, first, end);
     }
 }
 
-/* "(file+0x1234)", which addr2line can take up later. */
-static void symbols_add_offset(struct text *text, uintptr_t address)
+static struct phrase symbols_phrase(const char *text)
 {
-    const struct link_map *object = symbols_object(address);
-    const char *file = object ? symbols_file(object) : "unloaded or generated code at ";
-    text_format(text, " (");
-    text_add_name(text, file, strlen(file));
-    text_add(text, "+", object != NULL);
-    text_add_hex(text, address - (object ? object->l_addr : 0));
-    text_format(text, ")\n");
+    return (struct phrase){text, text ? strcspn(text, "\n") : 0};
+}
+
+/* Empty unless it has both a file and a line. */
+static struct phrase symbols_place(const char *line)
+{
+    struct phrase place = symbols_phrase(line);
+    const char *remark = memmem(line, place.length, " (discriminator", strlen(" (discriminator"));
+    place.length = remark ? (size_t)(remark - line) : place.length;
+    bool is_known = place.length > 2 && *line != '?' && line[place.length - 1] != '?' &&
+                    memcmp(line + place.length - 2, ":0", 2) != 0;
+    return is_known ? place : (struct phrase){0};
 }
 
 /* Without a line to go by, addr2line guesses the nearest symbol before the address, which in a stripped file is often
- * another function's. The dynamic symbols say where each one ends. */
-static void symbols_add_bare_frame(struct text *text, uintptr_t address, const char *guess)
+ * another function's. So its name counts only if the address lies within a symbol. */
+static void symbols_visit_frame(const struct symbols *symbols, uintptr_t address,
+                                void (*visit)(void *context, const struct symbol *symbol), void *context)
 {
     const struct link_map *object = symbols_object(address);
-    size_t length = guess && *guess != '?' ? strcspn(guess, "\n") : 0;
-    const char *name = object ? exports_name_at(object, address) : NULL;
-    if (length && (name || !object || !exports_include(object, guess, length)))
-        text_add_name(text, guess, length);
-    else
-        text_add_name(text, name ? name : "??", name ? strlen(name) : 2);
-    symbols_add_offset(text, address);
+    size_t rank = list_rank(&symbols->answers, address);
+    bool is_listed = rank && symbols->answers.pairs[rank - 1].key == address;
+    const char *answer = is_listed ? (const char *)symbols->answers.pairs[rank - 1].value : NULL;
+    struct symbol symbol = {.object = symbols_phrase(object ? symbols_file(object) : NULL),
+                            .offset = address - (object ? object->l_addr : 0)};
+    do {
+        symbol.place = answer ? symbols_place(symbols_next_line(answer)) : (struct phrase){0};
+        bool is_named = answer && *answer != '?' && (symbol.place.length || symbols->functions.pairs[rank - 1].value);
+        symbol.function = symbols_phrase(is_named ? answer : object ? exports_name_at(object, address) : NULL);
+        visit(context, &symbol);
+    } while (answer && !symbols_ends_answer(answer = symbols_next_line(symbols_next_line(answer))));
 }
 
-void symbols_add_frame(const struct symbols *symbols, struct text *text, uintptr_t address)
+void symbols_visit(const struct symbols *symbols, const struct site *site,
+                   void (*visit)(void *context, const struct symbol *symbol), void *context)
 {
-    size_t rank = list_rank(&symbols->answers, --address);
-    const struct pair *pair = rank ? &symbols->answers.pairs[rank - 1] : NULL;
-    const char *name = pair && pair->key == address ? (const char *)pair->value : NULL;
-    do {
-        const char *place = name ? symbols_next_line(name) : "";
-        size_t length = strcspn(place, "\n");
-        text_format(text, "    ");
-        if (!name || !length || *place == '?' || place[length - 1] == '?') {
-            symbols_add_bare_frame(text, address, name);
-            return;
-        }
-        const char *remark = memmem(place, length, " (discriminator", strlen(" (discriminator"));
-        text_add_name(text, name, strcspn(name, "\n"));
-        text_format(text, " at ");
-        text_add_name(text, place, remark ? (size_t)(remark - place) : length);
-        text_format(text, "\n");
-        name = symbols_next_line(place);
-    } while (!symbols_ends_answer(name));
+    for (size_t frame = 0, depth = symbols_depth(site); frame < depth; frame++)
+        symbols_visit_frame(symbols, site->frames[frame] - 1, visit, context);
+}
+
+void symbols_free(struct symbols *symbols)
+{
+    for (size_t index = 0; index < symbols->outputs.count; index++)
+        os_unmap((void *)symbols->outputs.pairs[index].key, symbols->outputs.pairs[index].value);
+    list_free(&symbols->outputs);
+    list_free(&symbols->functions);
+    list_free(&symbols->answers);
 }
