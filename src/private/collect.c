@@ -2,6 +2,7 @@
 #include "private/private.h"
 
 #include "base/kernel.h"
+#include "base/libc.h"
 #include "inspect/common/peek.h"
 #include "inspect/leaks/mark.h"
 
