@@ -2,7 +2,7 @@
 #pragma once
 
 #include "command/report/calls.h"
-#include "command/report/report.h"
+#include "command/report/request.h"
 
 /* A site that holds memory or, with a base, one that grew. The strings are clean text. */
 struct finding {
