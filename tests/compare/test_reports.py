@@ -1,14 +1,11 @@
 """Stored results, and the reports that are drawn from them."""
 import json
-import os
 import shutil
 import sys
 import xml.etree.ElementTree as ElementTree
 
 import pytest
 from markdown_it import MarkdownIt
-from selenium import webdriver
-from selenium.webdriver.chrome.service import Service
 from selenium.webdriver.common.by import By
 
 from comparison import charts, cli, results, tables, terminal
@@ -16,19 +13,6 @@ from comparison.analysis import Analysis
 from comparison.errors import CompareError
 
 AWKWARD = r'_<script>document.title=1</script> | [red]*a* `b` [c](d) $\nope{$ &lt;'
-
-
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium")
-    for flag in ("headless", "disable-gpu", "disable-quic", "no-first-run", "disable-background-networking",
-                 "disable-component-update", "disable-sync", f"user-data-dir={tmp_path_factory.mktemp('profile')}",
-                 *(["no-sandbox"] if os.geteuid() == 0 else [])):
-        options.add_argument(f"--{flag}")
-    driver = webdriver.Chrome(service=Service(shutil.which("chromedriver")), options=options)
-    yield driver
-    driver.quit()
 
 
 def test_version_1_results_give_the_same_figures_for_ever(version_1):
