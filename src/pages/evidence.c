@@ -1,7 +1,6 @@
 #include "pages/evidence.h"
 
 #include "base/os.h"
-#include "pages/pages.h"
 
 #include <string.h>
 

@@ -2,18 +2,10 @@
  * size. */
 #pragma once
 
-#include "base/base.h"
+#include "pages/pages.h"
 
 /* The largest block of an arena that evidence counts for. A wrong guess at a larger one would cost too much. */
 #define EVIDENCE_BLOCK_MAX (128 * KIB)
-
-/* For an arena's blocks, under its lock. Now and then a fresh page inside one is noted, and a little later the kernel
- * is asked whether it holds anything. */
-struct watch {
-    char *page;
-    size_t due;    /* bytes to go until then */
-    uint16_t seen; /* see rule_trusts */
-};
 
 /* Whether the `doubtful` bytes from `start`, fresh pages of a new block of `size`, can be expected to be written. */
 bool evidence_vouches(struct watch *watch, char *start, size_t doubtful, size_t size);

@@ -2,7 +2,7 @@
  * as a huge page or a few at a time. The caller holds the arena's lock. */
 #pragma once
 
-#include "pages/pages.h"
+#include "pages/evidence.h"
 
 void fault_prepare(struct pages *pages, struct range range, size_t fresh, size_t size, size_t sure);
 

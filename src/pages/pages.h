@@ -4,11 +4,18 @@
  * The caller holds the arena's lock, and ranges are whole pages within one chunk. */
 #pragma once
 
-#include "pages/evidence.h"
 #include "pages/pagemap.h"
 
 struct range {
     char *start, *end;
+};
+
+/* For an arena's blocks, under its lock. Now and then a fresh page inside one is noted, and a little later the kernel
+ * is asked whether it holds anything. */
+struct watch {
+    char *page;
+    size_t due;    /* bytes to go until then */
+    uint16_t seen; /* see rule_trusts */
 };
 
 struct pages {
