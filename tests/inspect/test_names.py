@@ -41,7 +41,8 @@ def test_a_static_function_is_named_by_the_symbol_table_alone(innermost):
 
 def test_an_inlined_function_is_not_given_its_callers_name(innermost):
     inlined, caller = innermost()[222]
-    assert re.fullmatch(r"(shop::)?inlined(\(\))? at names\.cc", inlined) and caller == "shop::exported(int) at names.cc"
+    assert re.fullmatch(r"(shop::)?inlined(\(\))? at names\.cc", inlined)
+    assert caller == "shop::exported(int) at names.cc"
 
 
 def test_a_library_that_was_replaced_does_not_get_the_new_ones_names(innermost, subject):

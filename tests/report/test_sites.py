@@ -56,7 +56,8 @@ def test_samples_are_scaled_as_pprof_scales_them(report, record, shop, tmp_path)
     assert "\n# build-id " in (tmp_path / "quick.heap").read_text()
     theirs = subprocess.check_output(["google-pprof", "--text", "shop", "quick.heap"], cwd=tmp_path, text=True,
                                      stderr=subprocess.DEVNULL)
-    ours = re.search(r"holds (\S+) MiB.*\nEstimated from \d+ samples, one for every 1.0 MiB", report("after.heap").stdout)
+    ours = re.search(r"holds (\S+) MiB.*\nEstimated from \d+ samples, one for every 1.0 MiB",
+                     report("after.heap").stdout)
     assert float(ours[1]) == pytest.approx(float(re.match(r"Total: (\S+) MB", theirs)[1]), abs=0.11)
     assert "shop::Basket::fill" in theirs
 
