@@ -64,7 +64,9 @@ target_link_options(mymalloc PRIVATE -nostartfiles
 add_executable(mymalloc_command ${MYMALLOC_COMMAND_SOURCES}
   src/base/kernel.c src/base/options.c src/base/os.c src/base/parse.c src/base/print.c
   src/inspect/common/binary.c src/inspect/common/list.c src/inspect/common/path.c src/inspect/common/text.c
-  src/inspect/leaks/patterns.c src/inspect/profile/sample.c)
+  src/inspect/common/source.c src/inspect/leaks/patterns.c src/inspect/profile/sample.c
+  src/inspect/stats/counters.c src/inspect/stats/histogram.c src/inspect/stats/rss.c src/inspect/stats/summary.c
+  src/inspect/stats/walk.c)
 include(src/command/report/page.cmake)
 target_link_libraries(mymalloc_command PRIVATE mymalloc_flags ${CMAKE_DL_LIBS})
 set_target_properties(mymalloc_command PROPERTIES OUTPUT_NAME mymalloc)

@@ -2,6 +2,7 @@
 #include "base/options.h"
 #include "command/command.h"
 #include "command/library.h"
+#include "command/live/live.h"
 #include "command/paths.h"
 #include "command/program.h"
 #include "command/report/report.h"
@@ -13,8 +14,9 @@
 #include <string.h>
 #include <unistd.h>
 
-#define USAGE                                                                                      \
-    "usage: mymalloc [--stats] [--profile[=PREFIX]] [--leaks] [--policy NAME] PROGRAM [ARGS...]\n" \
+#define USAGE                                                                                            \
+    "usage: mymalloc [--stats] [--profile[=PREFIX]] [--leaks] [--policy NAME] PROGRAM [ARGS...]\n"       \
+    "       mymalloc --pid PID [--stats=FORMAT | --watch | --profile[=PREFIX] [--for TIME] | --leaks]\n" \
     "       mymalloc --report FILE.heap [--base EARLIER.heap] [--html FILE]"
 
 static const char command_help[] =
@@ -30,6 +32,15 @@ static const char command_help[] =
           "  --policy NAME        place blocks by segregated (the default), best, first or bump\n"
           "  -h, --help           print this help\n"
           "  --version            print the version\n\n"
+          "Looks into a running process that has the library loaded, with the rights of a debugger.\n\n"
+          "  --pid PID            print its statistics, and explain its resident memory\n"
+          "  --stats=FORMAT       the same as text, json or prometheus\n"
+          "  --watch              print a line every second, with the trend\n"
+          "  --profile[=PREFIX]   write PREFIX.PID.heap and print the top sites: of all that it holds, if it was\n"
+          "                       started with the profiler, or else of what it allocates and keeps from now on\n"
+          "  --for TIME           sample or watch for this long, such as 30, 90s or 5m (default: sample for 30s)\n"
+          "  --leaks              list the lost blocks of a process that was started with --leaks\n"
+          "  --profile-rate, --leaks-status and --suppressions work here too.\n\n"
           "Reads a heap profile, and prints the lines of code that hold most.\n\n"
           "  --report FILE        the profile\n"
           "  --base FILE          show what grew since this earlier profile\n"
@@ -52,6 +63,9 @@ enum flag {
     FLAG_BASE,
     FLAG_HTML,
     FLAG_ROOT,
+    FLAG_PID,
+    FLAG_WATCH,
+    FLAG_FOR,
 };
 
 static const struct option command_flags[] = {
@@ -69,6 +83,9 @@ static const struct option command_flags[] = {
     {"base", required_argument, NULL, FLAG_BASE},
     {"html", required_argument, NULL, FLAG_HTML},
     {"root", required_argument, NULL, FLAG_ROOT},
+    {"pid", required_argument, NULL, FLAG_PID},
+    {"watch", no_argument, NULL, FLAG_WATCH},
+    {"for", required_argument, NULL, FLAG_FOR},
     /* Abbreviations that were released, and that later flags would make ambiguous. */
     {"s", optional_argument, NULL, FLAG_STATS},
     {"h", no_argument, NULL, 'h'},
@@ -123,6 +140,9 @@ static void command_take_flag(int flag, const char *word)
         return paths_take(&command_report.html, "--html", optarg);
     case FLAG_ROOT:
         return paths_take(&command_report.root, "--root", optarg);
+    case FLAG_WATCH:
+    case FLAG_FOR:
+        command_fail("--watch and --for go with --pid PID");
     case FLAG_VERSION:
         command_print("mymalloc " MYMALLOC_VERSION_TEXT "\n");
     case 'h':
@@ -132,6 +152,64 @@ static void command_take_flag(int flag, const char *word)
     default:
         command_fail("cannot understand %s; see mymalloc --help", word);
     }
+}
+
+/* With --pid the flags ask questions, and set no variables. */
+static void command_take_live_flag(struct live_request *request, int flag, const char *word)
+{
+    switch (flag) {
+    case FLAG_PID:
+        return live_take_pid(request, optarg);
+    case FLAG_STATS:
+        return live_take_format(request, optarg);
+    case FLAG_WATCH:
+        return live_take_job(request, LIVE_WATCH);
+    case FLAG_FOR:
+        return live_take_time(request, optarg);
+    case FLAG_PROFILE:
+        return live_take_prefix(request, optarg);
+    case FLAG_RATE:
+        return live_take_rate(request, optarg);
+    case FLAG_LEAKS_STATUS:
+        return live_take_status(request, optarg);
+    case FLAG_SUPPRESSIONS:
+        paths_take(&request->suppressions, "--suppressions", optarg);
+        return live_take_job(request, LIVE_LEAKS);
+    case FLAG_LEAKS:
+        return live_take_job(request, LIVE_LEAKS);
+    default:
+        if (flag < FLAG_STATS || flag == FLAG_VERSION)
+            return command_take_flag(flag, word);
+        command_fail("%s does not go with --pid", word);
+    }
+}
+
+/* '+' stops at the program, whose own flags follow. Gives -1 at the end. */
+static int command_next_flag(int argc, char **argv, const char **word)
+{
+    *word = argv[optind ? optind : 1];
+    return getopt_long(argc, argv, "+:h", command_flags, NULL);
+}
+
+static bool command_names_pid(int argc, char **argv)
+{
+    bool found = false;
+    const char *word;
+    for (int flag; (flag = command_next_flag(argc, argv, &word)) != -1;)
+        found |= flag == FLAG_PID;
+    optind = 0; /* starts afresh */
+    return found;
+}
+
+static int command_run_live(int argc, char **argv)
+{
+    struct live_request request = {0};
+    const char *word;
+    for (int flag; (flag = command_next_flag(argc, argv, &word)) != -1;)
+        command_take_live_flag(&request, flag, word);
+    if (optind < argc)
+        command_fail("--pid looks at one process and runs no program, but %s follows it", argv[optind]);
+    return live_run(&request);
 }
 
 /* `rest` is what follows the flags. */
@@ -148,9 +226,11 @@ static bool command_run_report(char **rest)
 
 int main(int argc, char **argv)
 {
-    /* '+' stops at the program, whose own flags follow. */
-    for (int flag, at = optind; (flag = getopt_long(argc, argv, "+:h", command_flags, NULL)) != -1; at = optind)
-        command_take_flag(flag, argv[at]);
+    if (argc > 1 && command_names_pid(argc, argv))
+        return command_run_live(argc, argv);
+    const char *word;
+    for (int flag; argc > 1 && (flag = command_next_flag(argc, argv, &word)) != -1;)
+        command_take_flag(flag, word);
     if (command_run_report(argv + optind))
         return 0;
     if (optind >= argc)

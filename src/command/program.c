@@ -2,9 +2,9 @@
 
 #include "base/print.h"
 #include "command/command.h"
+#include "inspect/common/binary.h"
 
 #include <dlfcn.h>
-#include <elf.h>
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
@@ -15,11 +15,6 @@
 #include <sys/xattr.h>
 #include <unistd.h>
 
-#if defined(__x86_64__)
-#define PROGRAM_MACHINE EM_X86_64
-#else
-#define PROGRAM_MACHINE EM_AARCH64
-#endif
 /* The kernel's limits: on a script's first line, and on scripts that are interpreters of scripts. */
 #define PROGRAM_LINE_MAX 256
 #define PROGRAM_SCRIPTS_MAX 4
@@ -59,17 +54,16 @@ static const char *program_privilege(const char *path, const struct stat *status
 
 static const char *program_elf_obstacle(int fd)
 {
-    Elf64_Ehdr header;
-    if (pread(fd, &header, sizeof header, 0) != sizeof header || memcmp(header.e_ident, ELFMAG, SELFMAG) != 0)
+    struct binary binary;
+    bool is_64_bit = binary_begin(&binary, fd, 0);
+    if (memcmp(binary.header.e_ident, ELFMAG, SELFMAG) != 0)
         return NULL;
-    if (header.e_ident[EI_CLASS] != ELFCLASS64 || header.e_machine != PROGRAM_MACHINE)
+    if (!is_64_bit || binary.header.e_machine != BINARY_MACHINE)
         return "is built for another kind of machine";
-    for (size_t index = 0; index < header.e_phnum; index++) {
-        Elf64_Phdr segment;
-        if (pread(fd, &segment, sizeof segment, (off_t)(header.e_phoff + index * sizeof segment)) != sizeof segment ||
-            segment.p_type == PT_INTERP)
+    Elf64_Phdr segment = {0};
+    for (size_t index = 0; index < binary.header.e_phnum; index++)
+        if (!binary_segment(&binary, index, &segment) || segment.p_type == PT_INTERP)
             return NULL;
-    }
     return "is statically linked";
 }
 

@@ -8,6 +8,7 @@
 #define BINARY_BATCH 32
 /* Linkers write a handful to a segment. */
 #define BINARY_NOTES_MAX 32
+#define BINARY_OWNER_MAX 16
 
 static bool binary_read(const struct binary *binary, void *into, size_t size, uint64_t offset)
 {
@@ -21,7 +22,7 @@ bool binary_begin(struct binary *binary, int fd, uintptr_t base)
            memcmp(binary->header.e_ident, ELFMAG, SELFMAG) == 0 && binary->header.e_ident[EI_CLASS] == ELFCLASS64;
 }
 
-static bool binary_segment(const struct binary *binary, size_t index, Elf64_Phdr *segment)
+bool binary_segment(const struct binary *binary, size_t index, Elf64_Phdr *segment)
 {
     return index < binary->header.e_phnum &&
            binary_read(binary, segment, sizeof *segment, binary->header.e_phoff + index * sizeof *segment);
@@ -33,39 +34,46 @@ static bool binary_section(const struct binary *binary, size_t index, Elf64_Shdr
            binary_read(binary, section, sizeof *section, binary->header.e_shoff + index * sizeof *section);
 }
 
-static bool binary_id_in_notes(const struct binary *binary, const Elf64_Phdr *segment, char *id)
+static bool binary_search_notes(const struct binary *binary, const Elf64_Phdr *segment, const char *owner,
+                                uint32_t type, struct pair *found)
 {
-    struct {
-        Elf64_Nhdr header;
-        char owner[sizeof "GNU"];
-    } note = {0};
-    unsigned char bytes[BINARY_ID_MAX / 2] = {0};
-    size_t unit = segment->p_align == 8 ? 8 : 4, at = 0;
+    Elf64_Nhdr note = {0};
+    char name[BINARY_OWNER_MAX] = {0};
+    size_t unit = segment->p_align == 8 ? 8 : 4, at = 0, length = strlen(owner) + 1;
     for (int count = 0; count < BINARY_NOTES_MAX && at + sizeof note <= segment->p_filesz; count++) {
-        if (!binary_read(binary, &note, sizeof note, segment->p_offset + at))
+        uint64_t start = segment->p_offset + at;
+        if (!binary_read(binary, &note, sizeof note, start))
             break;
-        at += round_up(sizeof note.header + note.header.n_namesz, unit);
-        size_t length = min_size(note.header.n_descsz, sizeof bytes);
-        if (note.header.n_type == NT_GNU_BUILD_ID && memcmp(note.owner, "GNU", sizeof note.owner) == 0 && length &&
-            binary_read(binary, bytes, length, segment->p_offset + at)) {
-            for (size_t digit = 0; digit < 2 * length; digit++)
-                id[digit] = "0123456789abcdef"[digit % 2 ? bytes[digit / 2] % 16 : bytes[digit / 2] / 16];
-            id[2 * length] = 0;
+        at += round_up(sizeof note + note.n_namesz, unit);
+        *found = (struct pair){segment->p_offset + at, note.n_descsz};
+        if (note.n_type == type && note.n_namesz == length && length <= sizeof name &&
+            binary_read(binary, name, length, start + sizeof note) && memcmp(name, owner, length) == 0)
             return true;
-        }
-        at += round_up(note.header.n_descsz, unit);
+        at += round_up(note.n_descsz, unit);
     }
+    return false;
+}
+
+bool binary_find_note(const struct binary *binary, const char *owner, uint32_t type, struct pair *found)
+{
+    Elf64_Phdr segment = {0};
+    for (size_t index = 0; binary_segment(binary, index, &segment); index++)
+        if (segment.p_type == PT_NOTE && binary_search_notes(binary, &segment, owner, type, found))
+            return true;
     return false;
 }
 
 bool binary_build_id(const struct binary *binary, char id[BINARY_ID_MAX])
 {
-    Elf64_Phdr segment = {0};
-    *id = 0;
-    for (size_t index = 0; binary_segment(binary, index, &segment); index++)
-        if (segment.p_type == PT_NOTE && binary_id_in_notes(binary, &segment, id))
-            return true;
-    return false;
+    struct pair note = {0};
+    unsigned char bytes[BINARY_ID_MAX / 2] = {0};
+    size_t length = binary_find_note(binary, "GNU", NT_GNU_BUILD_ID, &note) ? min_size(note.value, sizeof bytes) : 0;
+    if (!binary_read(binary, bytes, length, note.key))
+        length = 0;
+    for (size_t digit = 0; digit < 2 * length; digit++)
+        id[digit] = "0123456789abcdef"[digit % 2 ? bytes[digit / 2] % 16 : bytes[digit / 2] / 16];
+    id[2 * length] = 0;
+    return length;
 }
 
 bool binary_code_address(const struct binary *binary, uint64_t offset, uint64_t *address)

@@ -134,9 +134,7 @@ const char *report_program(void)
 
 void report_add_title(struct text *text, const char *title)
 {
-    text_format(text, "mymalloc: %s of ", title);
-    text_add_name(text, report_program(), strlen(report_program()));
-    text_format(text, " (pid %d)", report_pid());
+    text_add_title(text, title, report_program(), report_pid());
 }
 
 void report_line(const char *line)

@@ -115,15 +115,28 @@ void text_add_hex(struct text *text, uintptr_t number)
     text_add(text, digits + first, sizeof digits - first);
 }
 
+const char *text_bytes(char into[TEXT_BYTES_MAX], size_t bytes)
+{
+    unsigned power = log2_floor(bytes | 1) / 10;
+    size_t tenths = power ? ((bytes >> 10 * (power - 1)) * 10 + KIB / 2) / KIB : 0;
+    if (power)
+        snprintf(into, TEXT_BYTES_MAX, "%zu.%zu %ciB", tenths / 10, tenths % 10, " KMGTPE"[power]);
+    else
+        snprintf(into, TEXT_BYTES_MAX, "%zu B", bytes);
+    return into;
+}
+
 void text_add_bytes(struct text *text, size_t bytes)
 {
-    if (bytes < KIB) {
-        text_format(text, "%zu B", bytes);
-        return;
-    }
-    unsigned power = log2_floor(bytes) / 10;
-    size_t tenths = ((bytes >> 10 * (power - 1)) * 10 + KIB / 2) / KIB;
-    text_format(text, "%zu.%zu %ciB", tenths / 10, tenths % 10, " KMGTPE"[power]);
+    char words[TEXT_BYTES_MAX];
+    text_format(text, "%s", text_bytes(words, bytes));
+}
+
+void text_add_title(struct text *text, const char *title, const char *program, int pid)
+{
+    text_format(text, "mymalloc: %s of ", title);
+    text_add_name(text, program, strlen(program));
+    text_format(text, " (pid %d)", pid);
 }
 
 void text_format(struct text *text, const char *format, ...)

@@ -4,6 +4,8 @@
 
 #include "base/base.h"
 
+#define TEXT_BYTES_MAX 32
+
 /* A descriptor, and the file that it stood for. */
 struct handle {
     int fd;
@@ -28,7 +30,10 @@ void text_add(struct text *text, const char *bytes, size_t length);
 void text_add_name(struct text *text, const char *name, size_t length);
 void text_add_hex(struct text *text, uintptr_t number);
 /* "512 B", "1.5 MiB". */
+const char *text_bytes(char into[TEXT_BYTES_MAX], size_t bytes);
 void text_add_bytes(struct text *text, size_t bytes);
+/* "mymalloc: TITLE of PROGRAM (pid N)". */
+void text_add_title(struct text *text, const char *title, const char *program, int pid);
 /* For short pieces. No floating point, which would follow the program's locale. */
 void text_format(struct text *text, const char *format, ...) __attribute__((format(printf, 2, 3)));
 /* Gives 0 or an errno. The descriptor stays open. */

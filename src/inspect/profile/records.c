@@ -56,6 +56,7 @@ static struct site *site_create(const struct trace *trace, uint64_t hash)
     *site = (struct site){.next = *site_bucket(hash), .older = ledger.newest, .hash = hash, .depth = trace->depth};
     memcpy(site->frames, trace->frames, trace->depth * sizeof(uintptr_t));
     sites.count++;
+    ledger.footprint += size + sizeof(void *);
     return *site_bucket(hash) = ledger.newest = site;
 }
 
@@ -129,6 +130,7 @@ static bool records_grow(void)
     os_populate(slots, capacity * sizeof *slots);
     ledger.slots = slots;
     ledger.capacity = capacity;
+    ledger.footprint += (capacity - old_capacity) * sizeof *slots;
     for (size_t index = 0; index < old_capacity; index++)
         if (old[index].key)
             *records_slot(old[index].key) = old[index];

@@ -36,6 +36,7 @@ struct ledger {
     size_t capacity, count;
     size_t estimate, peak; /* bytes that the records stand for */
     size_t peak_number;    /* rises with each new peak */
+    size_t footprint;      /* bytes of the tables that have been written to */
 };
 
 extern HIDDEN struct ledger ledger;

@@ -32,22 +32,30 @@ void census_add_arena(struct census *sum, size_t index)
         lock_release(&arena->lock);
 }
 
-bool census_can_lock(void)
+/* Waits for a lock that this very thread may hold. `naps` counts the waits. */
+static bool census_await(struct lock *lock, size_t *naps)
 {
     _Atomic uint32_t never_woken = 0;
-    size_t naps = 0;
-    for (size_t index = 0; index < arenas_count(); index++) {
-        struct lock *lock = &arenas_at(index)->lock;
-        bool taken;
-        while (!(taken = lock_try(lock)) && !lock_is_frozen(lock)) {
-            if (++naps > CENSUS_NAPS)
-                return false;
-            os_wait(&never_woken, 0, CENSUS_NAP_NS);
-        }
-        if (taken)
-            lock_release(lock);
+    while (!lock_try(lock)) {
+        if (lock_is_frozen(lock) || ++*naps > CENSUS_NAPS)
+            return false;
+        os_wait(&never_woken, 0, CENSUS_NAP_NS);
     }
     return true;
+}
+
+bool census_lock(struct lock *lock)
+{
+    return census_await(lock, &(size_t){0});
+}
+
+bool census_can_lock(void)
+{
+    size_t naps = 0;
+    for (size_t index = 0; index < arenas_count() && naps <= CENSUS_NAPS; index++)
+        if (census_await(&arenas_at(index)->lock, &naps))
+            lock_release(&arenas_at(index)->lock);
+    return naps <= CENSUS_NAPS;
 }
 
 const char *census_check(void)

@@ -2,7 +2,7 @@
  * are not those of one instant. The caller holds no lock. */
 #pragma once
 
-#include "base/base.h"
+#include "base/lock.h"
 
 /* In bytes. Blocks in other threads' caches count as in use. */
 struct census {
@@ -21,5 +21,7 @@ size_t census_begin(void);
 void census_add_arena(struct census *sum, size_t index);
 /* False if some arena stays locked, as it does when the caller is a signal handler that interrupted the holder. */
 bool census_can_lock(void);
+/* Takes the lock, unless it stays locked likewise or is frozen. */
+bool census_lock(struct lock *lock);
 /* NULL if every invariant holds, or else the first that does not. */
 const char *census_check(void);

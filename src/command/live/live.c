@@ -1,0 +1,20 @@
+#include "command/live/live.h"
+
+#include "command/command.h"
+#include "command/live/look.h"
+#include "command/live/watch.h"
+
+int live_run(const struct live_request *request)
+{
+    if (request->seconds && request->job != LIVE_WATCH && request->job != LIVE_PROFILE)
+        command_fail("--for goes with --profile or --watch");
+    static struct target target;
+    target_open(&target, request->pid, request->job == LIVE_PROFILE);
+    if (request->job == LIVE_WATCH)
+        watch_run(&target, request->seconds);
+    else if (request->job <= LIVE_STATS)
+        look_print(&target, request->format);
+    else
+        command_fail("--profile and --leaks do not go with --pid");
+    return 0;
+}
