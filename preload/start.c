@@ -4,6 +4,7 @@
 #include "alloc/process.h"
 #include "base/libc.h"
 #include "base/tuning.h"
+#include "inspect/common/peek.h"
 #include "inspect/observe.h"
 
 #include <sys/auxv.h>
@@ -18,6 +19,7 @@ __attribute__((constructor(101))) static void start(int argc, char **argv, char 
         tuning_read(&tuning, environment);
     }
     process_start();
+    peek_start();
     if (options.stats || options.profile || options.leaks)
         observe_start();
 }

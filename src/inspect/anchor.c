@@ -2,6 +2,7 @@
 
 #include "base/options.h"
 #include "inspect/profile/records.h"
+#include "inspect/profile/tap.h"
 
 #define ANCHOR_TEXT(number) #number
 #define ANCHOR_NUMBER(number) ANCHOR_TEXT(number)
@@ -12,6 +13,7 @@ __attribute__((used)) HIDDEN const struct anchor anchor_own = {
     .release = MYMALLOC_VERSION_TEXT,
     .layout = &layout_own,
     .request = &options.observed,
+    .tap = &tap_status,
     .has_leaks = &options.leaks,
     .suppressions = &options.suppressions,
     .ledger = {&ledger.rate, &ledger.newest, &ledger.slots, &ledger.capacity, &ledger.count},

@@ -17,7 +17,7 @@ struct anchor {
     char release[24];
 
     const struct layout *layout;
-    /* Words. The first is the only one that the command ever writes: see profile/tap_format.h. */
+    /* See profile/tap_format.h. The request is the one word that the command ever writes. */
     const void *request, *tap;
     const void *has_leaks;    /* a byte */
     const void *suppressions; /* a pointer to a path, or to NULL */

@@ -2,6 +2,7 @@
 
 #include "alloc/alloc.h"
 #include "alloc/process.h"
+#include "base/vdso.h"
 #include "inspect/common/report.h"
 #include "inspect/leaks/leaks.h"
 #include "inspect/leaks/roots.h"
@@ -9,6 +10,7 @@
 #include "inspect/profile/profile.h"
 #include "inspect/profile/records.h"
 #include "inspect/profile/sample.h"
+#include "inspect/profile/tap.h"
 #include "inspect/stats/census.h"
 #include "inspect/stats/stats.h"
 #include "inspect/unwind/unwinder.h"
@@ -21,9 +23,12 @@
 /* Frames kept for a leak report. It pays for them on every call, and a few tell sites apart. But a suppression may name
  * any. */
 #define OBSERVE_LEAK_DEPTH 16
+/* Bytes that a thread allocates, at most, between looks at the clock and at what `mymalloc --pid` asks. */
+#define OBSERVE_STEP (32 * KIB)
 #define OBSERVE_CALLER __builtin_return_address(0)
 
 static struct {
+    bool uses_ledger; /* the options asked for it; otherwise it is `mymalloc --pid` that observes, through tap.h */
     bool profiling;
     bool began_alone;
     _Atomic bool tracing;
@@ -36,6 +41,8 @@ static struct {
 THREAD_LOCAL size_t observe_gap;
 static THREAD_LOCAL struct {
     uint64_t seed; /* 0 until the thread's first call */
+    size_t beyond; /* bytes from the end of observe_gap to the next sample */
+    uint32_t rate; /* for which those were drawn */
     /* Not 0 while in here, and so while it holds the ledger or the unwinder, fork aside. What libc allocates on our
      * behalf is then not recorded. A signal handler that calls exit reads it. */
     volatile unsigned busy;
@@ -51,29 +58,56 @@ static void observe_start_tracing(const void *caller)
         trace_start(observer.began_alone);
 }
 
+static COLD void observe_prepare_thread(const void *caller)
+{
+    int error = errno;
+    if (observer.uses_ledger)
+        observe_start_tracing(caller);
+    if (options.leaks && !observing.seed)
+        roots_watch_thread();
+    errno = error;
+    observing.seed = ((os_secret ^ vdso_now_ms()) + add_relaxed(&observer.seeds, 1)) * 0xd6e8feb86659fd93 | 1;
+    observing.rate = 0;
+}
+
+/* Counts the bytes, and says whether a sample falls within them. A rate of 0 takes none. */
+static bool observe_count(size_t size, size_t rate)
+{
+    size_t left = observe_gap + observing.beyond;
+    if (rate != observing.rate)
+        left = rate > 1 ? sample_gap(&observing.seed, rate) : 0;
+    observing.rate = (uint32_t)rate;
+    bool is_sampled = size >= left;
+    left = !is_sampled ? left - size : rate > 1 ? sample_gap(&observing.seed, rate) : 0;
+    observe_gap = min_size(left, OBSERVE_STEP);
+    observing.beyond = left - observe_gap;
+    return is_sampled && rate;
+}
+
+/* The thread is busy, and holds no lock. */
+static void observe_refresh_profile(void)
+{
+    if (observer.profiling && profile_is_due() && lock_take(&ledger.lock)) {
+        profile_keep_up();
+        lock_release(&ledger.lock);
+    }
+}
+
 /* After observe_skips has failed: whether to record the block. If so, the thread is busy until observe_record. */
 static bool observe_decide(size_t size, const void *caller)
 {
     if (observing.busy)
         return false;
     observing.busy++;
-    bool records = true;
-    if (unlikely(!load_relaxed(&observer.tracing) || !observing.seed)) {
-        int error = errno;
-        observe_start_tracing(caller);
-        if (options.leaks && !observing.seed)
-            roots_watch_thread();
-        errno = error;
-        observing.seed = ((os_secret ^ os_now_ms()) + add_relaxed(&observer.seeds, 1)) * 0xd6e8feb86659fd93 | 1;
-        observe_gap = ledger.rate > 1 ? sample_gap(&observing.seed, ledger.rate) : 0;
-        records = !observe_skips(size);
-    }
-    if (!load_relaxed(&observer.tracing))
+    if (unlikely(!observing.seed || (observer.uses_ledger && !load_relaxed(&observer.tracing))))
+        observe_prepare_thread(caller);
+    bool records = observe_count(size, observer.uses_ledger ? ledger.rate : tap_follow_request());
+    if (observer.uses_ledger && !load_relaxed(&observer.tracing))
         observe_gap = 0; /* so that the next call tries again */
-    else if (records && ledger.rate > 1)
-        observe_gap = sample_gap(&observing.seed, ledger.rate);
-    if (!records)
+    if (!records) {
+        observe_refresh_profile();
         observing.busy--;
+    }
     return records;
 }
 
@@ -97,6 +131,8 @@ static bool observe_set_flag(void *pointer, struct place place, bool value)
 
 INLINE bool observe_may_have_record(const void *pointer, struct place place)
 {
+    if (!observer.uses_ledger)
+        return place.kind != KIND_SMALL && tap_has(pointer);
     return place.kind != KIND_SMALL &&
            (place.kind > KIND_HEAP || options.leaks || block_header(block_of(pointer)) & BLOCK_SAMPLED);
 }
@@ -105,7 +141,10 @@ INLINE bool observe_may_have_record(const void *pointer, struct place place)
 static NOINLINE void *observe_record(void *pointer, size_t size, const void *caller)
 {
     struct place place = pointer ? locate(pointer) : (struct place){0};
-    if (pointer && observe_set_flag(pointer, place, true)) {
+    if (!observer.uses_ledger) {
+        if (pointer && place.kind != KIND_SMALL)
+            tap_add(pointer, size, caller);
+    } else if (pointer && observe_set_flag(pointer, place, true)) {
         if (options.leaks && place.kind == KIND_HEAP) /* the marker reads the padding too */
             memset((char *)pointer + size, 0, place.usable - size);
         int error = errno;
@@ -114,7 +153,7 @@ static NOINLINE void *observe_record(void *pointer, size_t size, const void *cal
         if (lock_take(&ledger.lock)) {
             struct site *site = site_count(&trace, size);
             if (site && records_add(pointer, size, site) && observer.profiling)
-                profile_follow_peak();
+                profile_keep_up();
             lock_release(&ledger.lock);
         }
         errno = error;
@@ -166,9 +205,15 @@ static void observe_unlock(void)
 /* Takes the block out of the ledger, before anyone else can be given its address. False during a fork. */
 static bool observe_forget(void *pointer, struct place place, struct record *record)
 {
+    if (!observer.uses_ledger) {
+        tap_remove(pointer);
+        return true;
+    }
     if (!observe_lock())
         return false;
     *record = records_remove(pointer);
+    if (observer.profiling && profile_is_due())
+        profile_keep_up();
     observe_unlock();
     observe_set_flag(pointer, place, false);
     return true;
@@ -178,7 +223,7 @@ static void observe_free_deferred(void);
 
 static NOINLINE void observe_free_recorded(void *pointer)
 {
-    struct record record;
+    struct record record = {0};
     if (observe_forget(pointer, locate(pointer), &record)) {
         observing.busy++; /* the leak report would take a free that is half done for damage */
         alloc_free_slow(pointer);
@@ -334,7 +379,8 @@ COLD void observe_start(void)
     observer.profiling = options.profile && profile_start(options.profile);
     observer.began_alone = process_has_one_thread();
     ledger.rate = options.leaks ? 1 : options.profile_rate ? options.profile_rate : PROFILE_DEFAULT_RATE;
-    if (observer.profiling || options.leaks)
+    observer.uses_ledger = observer.profiling || options.leaks;
+    if (observer.uses_ledger)
         options.observed = UINTPTR_MAX;
     if (options.leaks)
         roots_start();
@@ -344,7 +390,7 @@ COLD void observe_start(void)
     libc_at_exit(observe_exit);
     /* If we did not come first after all, there may be threads by the first allocation. */
     observing.busy++;
-    if (options.observed)
+    if (observer.uses_ledger)
         observe_start_tracing(NULL);
     observing.busy--;
 }

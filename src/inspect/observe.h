@@ -1,11 +1,11 @@
-/* Serves the program while the profiler or the leak report is on. Every thread's `small_end` is 0 then, so each
- * allocation leaves the fast path, and a recorded block is never in a slab, so its free leaves it too. The calls are
- * those of alloc.h, with the same promises. */
+/* Serves the program while the profiler, the leak report or sampling on request is on. Every thread's `small_end` is 0
+ * then, so each allocation leaves the fast path, and a recorded block is never in a slab, so its free leaves it too.
+ * The calls are those of alloc.h, with the same promises. */
 #pragma once
 
 #include "base/options.h"
 
-/* Bytes up to this thread's next sample; always 0 when every block is recorded. */
+/* Bytes up to this thread's next sample, or fewer; always 0 when every block is recorded. */
 extern HIDDEN THREAD_LOCAL size_t observe_gap;
 
 /* Call once, after process_start, if the options ask for statistics, a profile or a leak report. */

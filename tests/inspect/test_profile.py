@@ -76,7 +76,7 @@ def test_the_peak_has_a_file_of_its_own_where_the_program_began(mymalloc, subjec
 
 def test_a_killed_process_leaves_its_peak(mymalloc, subject, quick, tmp_path):
     mymalloc("--profile-rate=16K", subject, "killed", status=-signal.SIGKILL)
-    [peak] = tmp_path.iterdir()
+    [peak] = tmp_path.glob("*.peak.heap")
     sites = held(*quick(peak))
     assert sites["hold_huge"] == 50 and 30 < sites["hold_medium"] < 58
 

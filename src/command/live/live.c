@@ -1,6 +1,7 @@
 #include "command/live/live.h"
 
 #include "command/command.h"
+#include "command/live/capture.h"
 #include "command/live/look.h"
 #include "command/live/watch.h"
 
@@ -12,9 +13,11 @@ int live_run(const struct live_request *request)
     target_open(&target, request->pid, request->job == LIVE_PROFILE);
     if (request->job == LIVE_WATCH)
         watch_run(&target, request->seconds);
+    else if (request->job == LIVE_PROFILE)
+        capture_run(&target, request);
     else if (request->job <= LIVE_STATS)
         look_print(&target, request->format);
     else
-        command_fail("--profile and --leaks do not go with --pid");
+        command_fail("--leaks does not go with --pid");
     return 0;
 }

@@ -14,15 +14,25 @@ static void pace_interrupt(int number)
     pace_is_interrupted = true;
 }
 
-void pace_start(void)
+static void pace_handle(void (*handler)(int))
 {
     static const int numbers[] = {SIGINT, SIGTERM, SIGHUP};
     for (size_t index = 0; index < COUNT_OF(numbers); index++) {
-        struct sigaction old, action = {.sa_handler = pace_interrupt, .sa_flags = SA_RESETHAND | SA_RESTART};
+        struct sigaction old, action = {.sa_handler = handler, .sa_flags = SA_RESETHAND | SA_RESTART};
         if (sigaction(numbers[index], NULL, &old) == 0 && old.sa_handler != SIG_IGN) /* as under nohup */
             sigaction(numbers[index], &action, NULL);
     }
+}
+
+void pace_start(void)
+{
+    pace_handle(pace_interrupt);
     pace_origin += pace_now();
+}
+
+void pace_end(void)
+{
+    pace_handle(SIG_DFL);
 }
 
 double pace_now(void)

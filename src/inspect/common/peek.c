@@ -14,6 +14,11 @@
 /* A thread is not taken to be on its own stack at more than these bytes from the end. */
 #define PEEK_STACK_MAX (64 * MIB)
 
+static THREAD_LOCAL struct {
+    uintptr_t lowest, end;
+} peek_stack;
+static const void *peek_first_thread; /* its peek_stack */
+
 /* The kernel copies the signal set in before it finds the operation invalid, so nothing changes. */
 static long peek_probe(uintptr_t address)
 {
@@ -60,17 +65,21 @@ bool peek_cover(struct window *window, uintptr_t address)
     return true;
 }
 
+void peek_start(void)
+{
+    peek_first_thread = &peek_stack;
+}
+
 /* The first stack ends in the kernel's random bytes, and the others in their threads' TLS. Below is a gap or a guard.
  */
 uintptr_t peek_stack_end(uintptr_t sp)
 {
-    static THREAD_LOCAL uintptr_t lowest, end;
-    if (!end) {
-        bool is_first = kernel_call(SYS_gettid, 0, 0, 0, 0, 0) == kernel_call(SYS_getpid, 0, 0, 0, 0, 0);
-        end = is_first ? getauxval(AT_RANDOM) : (uintptr_t)&end;
-        lowest = round_down(end, os_page_size);
+    if (!peek_stack.end) {
+        peek_stack.end = peek_first_thread == &peek_stack ? getauxval(AT_RANDOM) : (uintptr_t)&peek_stack;
+        peek_stack.lowest = round_down(peek_stack.end, os_page_size);
     }
-    while (sp < lowest && end - sp <= PEEK_STACK_MAX && peek_is_readable(lowest - os_page_size))
-        lowest -= os_page_size;
-    return sp >= lowest && sp < end ? end : 0;
+    while (sp < peek_stack.lowest && peek_stack.end - sp <= PEEK_STACK_MAX &&
+           os_can_read((const void *)(peek_stack.lowest - os_page_size), 1))
+        peek_stack.lowest -= os_page_size;
+    return sp >= peek_stack.lowest && sp < peek_stack.end ? peek_stack.end : 0;
 }

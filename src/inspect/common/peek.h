@@ -14,7 +14,10 @@ bool peek_is_readable(uintptr_t address);
 uintptr_t peek_first_fault(uintptr_t start, uintptr_t end);
 /* Extends or moves the window to cover `address`. False if that cannot be read. */
 bool peek_cover(struct window *window, uintptr_t address);
-/* The end of the stack that this thread began on, or 0 if `sp` is not on it. */
+/* Call once, in the first thread. */
+void peek_start(void);
+/* The end of the stack that this thread began on, or 0 if `sp` is not on it. It makes only the allocator's own system
+ * calls. */
 uintptr_t peek_stack_end(uintptr_t sp);
 
 /* It reads between variables, which sanitizers would object to. */

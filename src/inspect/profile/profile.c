@@ -3,8 +3,10 @@
 #include "base/kernel.h"
 #include "base/options.h"
 #include "base/os.h"
+#include "base/vdso.h"
 #include "inspect/common/path.h"
 #include "inspect/common/report.h"
+#include "inspect/profile/format.h"
 #include "inspect/profile/mappings.h"
 #include "inspect/profile/records.h"
 
@@ -16,11 +18,12 @@
 #include <sys/stat.h>
 #include <sys/syscall.h>
 
-/* A file costs up to a millisecond. So the peak's is rewritten when the peak has grown by this share and these bytes,
- * or else when it has grown at all and the file is this many milliseconds old. */
+/* A file costs up to a millisecond. So the files are rewritten when the peak has grown by this share and these bytes,
+ * or else when anything has changed and a pause is over. The pause doubles, between these milliseconds. */
 #define PROFILE_GROWTH_DIVISOR 4
 #define PROFILE_GROWTH_MIN (8 * MIB)
-#define PROFILE_AGE_MAX 1000
+#define PROFILE_PAUSE_MIN 125
+#define PROFILE_PAUSE_MAX 2000
 /* Room for what we append to a prefix or a path. */
 #define PROFILE_SUFFIX_MAX 32
 
@@ -32,7 +35,9 @@ static struct {
         char maps[4 * KIB];
     } * buffers;
     size_t written_peak;
-    uint64_t written_at;
+    _Atomic uint64_t due_at; /* only a hint without the ledger's lock */
+    uint64_t pause;          /* 0 until this process has written */
+    bool is_finished;
     bool complained;
 } profile;
 
@@ -77,13 +82,6 @@ bool profile_start(const char *prefix)
     return true;
 }
 
-/* pprof divides by the mean size, so blocks of no bytes at all must not be counted. */
-static void profile_add_counts(struct text *text, struct tally held, struct tally ever)
-{
-    text_format(text, "%zu: %zu [%zu: %zu] @", held.bytes ? held.blocks : 0, held.bytes, ever.bytes ? ever.blocks : 0,
-                ever.bytes);
-}
-
 /* The peak's file is written often, so it leaves out the sites that held nothing then. */
 static void profile_add_sites(struct text *text, enum moment moment)
 {
@@ -92,21 +90,11 @@ static void profile_add_sites(struct text *text, enum moment moment)
         tally_add(&all_held, moment == MOMENT_PEAK ? site_at_peak(site) : site->live);
         tally_add(&all_ever, moment == MOMENT_PEAK ? site_at_peak(site) : site->ever);
     }
-    text_format(text, "heap profile: ");
-    profile_add_counts(text, all_held, all_ever);
-    text_format(text, " heap_v2/%zu\n", ledger.rate);
+    format_add_header(text, all_held, all_ever, ledger.rate);
     for (const struct site *site = ledger.newest; site; site = site->older) {
         struct tally held = moment == MOMENT_PEAK ? site_at_peak(site) : site->live;
         struct tally ever = moment == MOMENT_PEAK ? held : site->ever;
-        if (!ever.bytes)
-            continue;
-        profile_add_counts(text, held, ever);
-        /* pprof steps back from each return address into its call, but not from the first. */
-        for (size_t index = 0; index < site->depth; index++) {
-            text_add(text, " ", 1);
-            text_add_hex(text, site->frames[index] - !index);
-        }
-        text_add(text, "\n", 1);
+        format_add_stack(text, held, ever, site->frames, site->depth);
     }
 }
 
@@ -145,17 +133,27 @@ static void profile_write_own(enum moment moment)
     profile.complained = error;
 }
 
-void profile_follow_peak(void)
+bool profile_is_due(void)
+{
+    return !load_relaxed(&ledger.is_written) && vdso_now_ms() >= load_relaxed(&profile.due_at);
+}
+
+void profile_keep_up(void)
 {
     size_t growth = excess_of(ledger.peak, profile.written_peak);
-    /* The clock is a system call, too dear for every block when all are recorded. */
-    static size_t calls;
-    if (!growth || (growth < max_size(profile.written_peak / PROFILE_GROWTH_DIVISOR, PROFILE_GROWTH_MIN) &&
-                    ((ledger.rate < KIB && ++calls % KIB) || os_now_ms() - profile.written_at < PROFILE_AGE_MAX)))
+    bool has_leapt = growth >= max_size(profile.written_peak / PROFILE_GROWTH_DIVISOR, PROFILE_GROWTH_MIN);
+    if (profile.is_finished || !(has_leapt || !profile.pause || profile_is_due()))
         return;
-    profile_write_own(MOMENT_PEAK);
+    int error = errno;
+    if (growth)
+        profile_write_own(MOMENT_PEAK);
+    profile_write_own(MOMENT_NOW);
+    errno = error;
     profile.written_peak = ledger.peak;
-    profile.written_at = os_now_ms();
+    if (!has_leapt || !profile.pause)
+        profile.pause = min_size(max_size(2 * profile.pause, PROFILE_PAUSE_MIN), PROFILE_PAUSE_MAX);
+    store_relaxed(&profile.due_at, vdso_now_ms() + profile.pause);
+    store_relaxed(&ledger.is_written, true);
 }
 
 int profile_dump(const char *path)
@@ -169,13 +167,16 @@ void profile_finish(void)
     profile_write_own(MOMENT_NOW);
     profile_write_own(MOMENT_PEAK);
     /* Threads that are still at work must not begin a file that the exit would leave half written. */
-    profile.written_peak = SIZE_MAX;
+    profile.is_finished = true;
 }
 
-/* A child that only execs should leave no file, so it writes none until it outgrows what it inherited. */
+/* A child that only execs should leave no file, so it writes none until its first sample, or until it has lived a
+ * while. */
 void profile_after_fork_in_child(void)
 {
     records_reset_peak();
     profile.written_peak = ledger.peak;
-    profile.written_at = os_now_ms();
+    profile.pause = 0;
+    store_relaxed(&profile.due_at, vdso_now_ms() + PROFILE_PAUSE_MAX);
+    store_relaxed(&ledger.is_written, false);
 }

@@ -57,7 +57,9 @@ static struct site *site_create(const struct trace *trace, uint64_t hash)
     memcpy(site->frames, trace->frames, trace->depth * sizeof(uintptr_t));
     sites.count++;
     ledger.footprint += size + sizeof(void *);
-    return *site_bucket(hash) = ledger.newest = site;
+    /* `mymalloc --pid` follows this without the lock. */
+    __atomic_store_n(&ledger.newest, site, __ATOMIC_RELEASE);
+    return *site_bucket(hash) = site;
 }
 
 struct site *site_count(const struct trace *trace, size_t size)
@@ -90,6 +92,7 @@ struct tally site_at_peak(const struct site *site)
 static void records_account(const struct record *record, size_t sign)
 {
     struct site *site = record->site;
+    store_relaxed(&ledger.is_written, false);
     site->at_peak = site_at_peak(site);
     site->peak_number = ledger.peak_number;
     tally_add(&site->live, (struct tally){sign, sign * record->size});

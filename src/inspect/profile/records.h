@@ -3,11 +3,8 @@
 #pragma once
 
 #include "base/lock.h"
+#include "inspect/profile/tally.h"
 #include "inspect/unwind/trace.h"
-
-struct tally {
-    size_t blocks, bytes;
-};
 
 /* A stack, for one band of sizes. Sites are never removed, and their frames never change. */
 struct site {
@@ -34,9 +31,10 @@ struct ledger {
     struct site *newest;
     struct record *slots;
     size_t capacity, count;
-    size_t estimate, peak; /* bytes that the records stand for */
-    size_t peak_number;    /* rises with each new peak */
-    size_t footprint;      /* bytes of the tables that have been written to */
+    size_t estimate, peak;   /* bytes that the records stand for */
+    size_t peak_number;      /* rises with each new peak */
+    _Atomic bool is_written; /* nothing has changed since the last profile */
+    size_t footprint;        /* bytes of the tables that have been written to */
 };
 
 extern HIDDEN struct ledger ledger;
@@ -55,10 +53,4 @@ void records_reset_peak(void);
 INLINE void *record_block(const struct record *record)
 {
     return (void *)~record->key;
-}
-
-INLINE void tally_add(struct tally *tally, struct tally more)
-{
-    tally->blocks += more.blocks;
-    tally->bytes += more.bytes;
 }

@@ -7,6 +7,7 @@
 #include "central/huge.h"
 #include "central/kept.h"
 #include "inspect/profile/records.h"
+#include "inspect/profile/tap.h"
 #include "pages/budget.h"
 
 /* The offset of a member, which fails to compile unless that is a word. */
@@ -43,6 +44,7 @@ const struct layout layout_own = {
     .term_count = COUNT_OF(layout_terms),
     .arenas = &arenas_roster,
     .threads = &thread_roster,
+    .extra = {&tap_status.tables, sizeof(struct tap_tables)},
     .arena = {sizeof(struct arena), LAYOUT_WORD(struct arena, heap.chunks)},
     .chunk = {LAYOUT_WORD(struct chunk, next), LAYOUT_WORD(struct chunk, size), sizeof(struct chunk)},
     .block = {BLOCK_MAX, BLOCK_USED, BLOCK_HEADER},

@@ -37,6 +37,11 @@ struct layout {
     const struct term *terms;
     uint64_t term_count;
     const struct roster *arenas, *threads;
+    /* One more table of ours, if the pointer at that address is not NULL. */
+    struct {
+        const void *pointer;
+        uint32_t size;
+    } extra;
     struct {
         uint32_t size, first_chunk;
     } arena;

@@ -62,6 +62,9 @@ static struct residency rss_find(struct view view, const struct counters *counte
         uintptr_t arena = walk_head(view, layout->arenas, index);
         search.found.tables += arena ? rss_resident(&search, arena, layout->arena.size) : 0;
     }
+    /* Where it was only read, it has the kernel's page of zeros, which is not the process's own. */
+    uintptr_t extra = source_word(view.source, (uintptr_t)layout->extra.pointer);
+    search.found.tables += extra ? source_count_pages(view.source, extra, layout->extra.size, PAGE_OWN, NULL, 0) : 0;
     walk_leaves(view, rss_add_leaf, &search);
     if (counters_get(counters, COUNTER_HUGE))
         walk_huge_blocks(view, rss_add_huge, &search);

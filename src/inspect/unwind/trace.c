@@ -63,24 +63,12 @@ static NOINLINE struct frame trace_step_complex(struct frame frame)
     return unwinder_step(&frame) ? frame : (struct frame){0};
 }
 
-/* A return address without its pointer authentication code. */
-INLINE uintptr_t trace_strip(uintptr_t ip)
-{
-#if defined(__aarch64__)
-    __asm__("mov x30, %0; hint #7 /* xpaclri */; mov %0, x30" : "+r"(ip) : : "x30");
-#endif
-    return ip;
-}
-
 /* From a guess on, frames must end by `ceiling`, on the thread's own stack: other memory may go at any moment. */
 INLINE bool trace_step(struct frame *frame, struct rule rule, uintptr_t *ceiling)
 {
     const intptr_t word = sizeof(uintptr_t);
-#if defined(__aarch64__)
-    /* A frame pointer may point anywhere in its frame, so a guess has lost the sp that other rules need. */
-    if (*ceiling != UINTPTR_MAX)
+    if (CFI_GUESS_LOSES_SP && *ceiling != UINTPTR_MAX)
         rule = RULE_FRAME_POINTER;
-#endif
     if (unlikely(rule.kind != RULE_FROM_SP && rule.kind != RULE_FROM_FP)) {
         if (rule.kind != RULE_GUESS)
             return rule.kind == RULE_COMPLEX && (*frame = trace_step_complex(*frame)).ip;
@@ -106,7 +94,7 @@ NOINLINE void trace_take(struct trace *trace, const void *caller, size_t most)
     trace->last_sp = frame.sp;
     while (rules && depth < most && own < TRACE_OWN_FRAMES &&
            trace_step(&frame, trace_rule(rules, frame.ip, &object), &ceiling)) {
-        frame.ip = trace_strip(frame.ip);
+        frame.ip = cfi_strip(frame.ip);
         if (depth || frame.ip == (uintptr_t)caller) {
             trace->frames[depth++] = frame.ip;
             trace->last_sp = frame.sp;
