@@ -66,7 +66,8 @@ add_executable(mymalloc_command ${MYMALLOC_COMMAND_SOURCES}
   src/inspect/common/binary.c src/inspect/common/list.c src/inspect/common/path.c src/inspect/common/text.c
   src/inspect/common/source.c src/inspect/leaks/patterns.c src/inspect/profile/sample.c
   src/inspect/stats/counters.c src/inspect/stats/histogram.c src/inspect/stats/rss.c src/inspect/stats/summary.c
-  src/inspect/stats/walk.c src/inspect/profile/format.c src/inspect/profile/mappings.c src/inspect/unwind/cfi.c)
+  src/inspect/stats/walk.c src/inspect/profile/format.c src/inspect/profile/mappings.c src/inspect/unwind/cfi.c
+  src/inspect/leaks/wording.c)
 include(src/command/report/page.cmake)
 target_link_libraries(mymalloc_command PRIVATE mymalloc_flags ${CMAKE_DL_LIBS})
 set_target_properties(mymalloc_command PROPERTIES OUTPUT_NAME mymalloc)

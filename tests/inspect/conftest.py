@@ -4,6 +4,7 @@ import resource
 import subprocess
 
 import pytest
+from running import Service
 
 
 def cap_memory():
@@ -24,3 +25,18 @@ def mymalloc(build, tmp_path):
         assert done.returncode == status, done.stderr
         return done
     return run
+
+
+@pytest.fixture
+def start(build, subjects, tmp_path):
+    """Starts a scenario of service.c, under the command with these flags or under another prefix."""
+    services = []
+
+    def run(*scenario, flags=(), prefix=None, program=subjects / "subject_service", **variables):
+        prefix = [build / "mymalloc", *flags] if prefix is None else prefix
+        services.append(Service([*prefix, program, *scenario], tmp_path, variables))
+        return services[-1]
+    yield run
+    for service in services:
+        service.process.kill()
+        service.process.wait()

@@ -3,6 +3,7 @@
 #include "command/command.h"
 #include "command/live/capture.h"
 #include "command/live/look.h"
+#include "command/live/lost.h"
 #include "command/live/watch.h"
 
 int live_run(const struct live_request *request)
@@ -15,9 +16,9 @@ int live_run(const struct live_request *request)
         watch_run(&target, request->seconds);
     else if (request->job == LIVE_PROFILE)
         capture_run(&target, request);
-    else if (request->job <= LIVE_STATS)
-        look_print(&target, request->format);
+    else if (request->job == LIVE_LEAKS)
+        return lost_report(&target, request) ? 0 : request->leaks_status;
     else
-        command_fail("--leaks does not go with --pid");
+        look_print(&target, request->format);
     return 0;
 }

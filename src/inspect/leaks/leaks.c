@@ -6,6 +6,7 @@
 #include "inspect/leaks/suppress.h"
 #include "inspect/leaks/symbols.h"
 #include "inspect/leaks/tasks.h"
+#include "inspect/leaks/wording.h"
 
 /* Once main has returned, libc's frames lie where main's was, and its variables would show through their gaps. */
 static NOINLINE uintptr_t leaks_live_stack(const void *caller, uintptr_t sp)
@@ -20,17 +21,6 @@ static struct tally leaks_total(const struct site *site)
     struct tally total = site->lost;
     tally_add(&total, site->lost_indirectly);
     return total;
-}
-
-static void leaks_add_tally(struct text *text, struct tally tally)
-{
-    text_format(text, "%zu byte%s", tally.bytes, tally.bytes == 1 ? "" : "s");
-    if (tally.bytes >= KIB) {
-        text_format(text, " (");
-        text_add_bytes(text, tally.bytes);
-        text_format(text, ")");
-    }
-    text_format(text, " in %zu block%s", tally.blocks, tally.blocks == 1 ? "" : "s");
 }
 
 /* Without a line it gives "(file+0x1234)", which addr2line can take up later. */
@@ -59,12 +49,7 @@ static void leaks_add_sites(struct text *text, const struct list *lost)
     symbols_resolve(&symbols);
     for (size_t index = lost->count; index-- > 0;) {
         const struct site *site = (const struct site *)lost->pairs[index].value;
-        text_format(text, "\n");
-        leaks_add_tally(text, leaks_total(site));
-        text_format(text, " lost");
-        if (site->lost_indirectly.blocks)
-            text_format(text, ", %zu of them held by other lost blocks", site->lost_indirectly.blocks);
-        text_format(text, ", from:\n");
+        wording_add_group(text, leaks_total(site), site->lost_indirectly.blocks);
         symbols_visit(&symbols, site, leaks_add_frame, text);
     }
     if (symbols.lacks_tool)
@@ -106,8 +91,7 @@ static NOINLINE bool leaks_report_above(uintptr_t sp)
     struct list lost = {0};
     struct tally total = leaks_gather(&lost);
     if (lost.count) {
-        report_add_title(&text, "leaks");
-        text_format(&text, ", largest first\n");
+        wording_add_heading(&text, report_program(), report_pid());
         leaks_add_sites(&text, &lost);
     }
     if (verdict.missed_threads)
@@ -115,17 +99,7 @@ static NOINLINE bool leaks_report_above(uintptr_t sp)
                     verdict.missed_threads);
     suppress_add_used(&text);
     report_add_title(&text, "leak summary");
-    text_format(&text, ": ");
-    leaks_add_tally(&text, total);
-    text_format(&text, " lost, ");
-    leaks_add_tally(&text, verdict.reachable);
-    text_format(&text, " still reachable");
-    if (options.suppressions) {
-        text_format(&text, ", ");
-        leaks_add_tally(&text, verdict.suppressed);
-        text_format(&text, " suppressed");
-    }
-    text_format(&text, "\n");
+    wording_add_totals(&text, total, verdict.reachable, options.suppressions ? &verdict.suppressed : NULL);
     text_end(&text);
     list_free(&lost);
     return !total.blocks;

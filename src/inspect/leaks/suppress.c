@@ -6,6 +6,7 @@
 #include "inspect/common/report.h"
 #include "inspect/leaks/patterns.h"
 #include "inspect/leaks/symbols.h"
+#include "inspect/leaks/wording.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -66,11 +67,8 @@ void suppress_add_used(struct text *text)
 {
     for (size_t index = 0; index < suppress_patterns.all.count; index++) {
         struct pair *pair = &suppress_patterns.all.pairs[index];
-        if (!pair->value)
-            continue;
-        text_format(text, "mymalloc: suppression used: leak:");
-        text_add_name(text, (const char *)pair->key, strlen((const char *)pair->key));
-        text_format(text, "\n");
+        if (pair->value)
+            wording_add_pattern(text, (const char *)pair->key);
         pair->value = false;
     }
 }
