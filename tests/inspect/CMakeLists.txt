@@ -37,3 +37,8 @@ target_link_options(subject_static PRIVATE -static)
 foreach(name command stats live sampling profile leaks stacks endings files names)
   add_pytest(inspect.${name} test_${name}.py)
 endforeach()
+
+# Thousands of looks at a busy process, and every word of the tables damaged in turn.
+add_test(NAME long.looks CONFIGURATIONS long COMMAND ${TEST_PYTHON} -B -m pytest -q -p no:cacheprovider
+  ${CMAKE_CURRENT_SOURCE_DIR}/test_sampling.py ${CMAKE_CURRENT_SOURCE_DIR}/test_live.py -k "busy or damaged")
+set_tests_properties(long.looks PROPERTIES ENVIRONMENT "BUILD_DIR=${PROJECT_BINARY_DIR};LOOKS=20" LABELS long TIMEOUT 3600)

@@ -167,7 +167,10 @@ SCENARIO(mostly)
 {
     static char *blocks[30000];
     const size_t count = sizeof blocks / sizeof *blocks, size = 60 * MIB;
-    kept = malloc(500 * MIB); /* in use, but never resident */
+    /* In use, and partly read, but never resident. */
+    volatile char *table = kept = calloc(1, 500 * MIB);
+    for (size_t at = 0; at < 30 * MIB; at += 4 * KIB)
+        require(!table[at]);
     if (strcmp(subject_argument, "other") == 0) {
         memset(mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0), 1, size);
     } else {

@@ -161,10 +161,10 @@ def test_the_search_does_not_wake_a_process_from_epoll(start, mymalloc):
     service.finish()
 
 
-@pytest.mark.parametrize("flags, job, count", [([], ["--profile-rate=4K", "--for=0.02"], 40),
-                                               ([RATE], ["--profile"], 10), (["--leaks"], ["--leaks-status=3"], 40)])
-def test_a_busy_forking_threaded_process_is_unharmed_by_thousands_of_looks(start, build, tmp_path, flags, job, count):
-    """LOOKS multiplies the counts, for a longer run by hand."""
+@pytest.mark.parametrize("flags, job, count", [([], ["--profile-rate=4K", "--for=0.02"], 10),
+                                               ([RATE], ["--profile"], 5), (["--leaks"], ["--leaks-status=3"], 15)])
+def test_a_busy_forking_threaded_process_is_unharmed_by_many_looks(start, build, tmp_path, flags, job, count):
+    """The long suite multiplies the counts by LOOKS."""
     service = start("busy", flags=flags)
     times = int(os.environ.get("LOOKS", 1))
 
@@ -177,7 +177,7 @@ def test_a_busy_forking_threaded_process_is_unharmed_by_thousands_of_looks(start
 
     with concurrent.futures.ThreadPoolExecutor() as pool:
         rest = pool.submit(look, job, count)
-        stats = json.loads(look(["--stats=json"], 100 if flags else 1800))
+        stats = json.loads(look(["--stats=json"], 20 if flags else 200))
         assert re.search("churn|0 blocks lost", rest.result())
     assert 0 < stats["in_use"] < 200 * MIB and stats["threads"] >= 4
     assert int(service.finish()[0]) > 0

@@ -10,6 +10,7 @@
 
 /* In an entry of /proc/PID/pagemap. */
 #define PAGE_RESIDENT ((uint64_t)1 << 63)
+#define PAGE_OF_FILE ((uint64_t)1 << 61)
 #define PAGE_OWN ((uint64_t)1 << 56)                    /* resident, and mapped nowhere else */
 #define PAGE_EXISTS (PAGE_RESIDENT | (uint64_t)1 << 62) /* or is in swap */
 

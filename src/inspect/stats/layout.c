@@ -40,6 +40,7 @@ static const struct term layout_terms[] = {
 };
 
 const struct layout layout_own = {
+    .self = &layout_own,
     .terms = layout_terms,
     .term_count = COUNT_OF(layout_terms),
     .arenas = &arenas_roster,

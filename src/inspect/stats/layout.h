@@ -34,6 +34,7 @@ struct term {
 
 /* A plain integer is an offset or a size. */
 struct layout {
+    const void *self;
     const struct term *terms;
     uint64_t term_count;
     const struct roster *arenas, *threads;

@@ -2,14 +2,21 @@
 
 #include <string.h>
 
+/* What /proc/PID/status says, in bytes, and what was found of the allocator's pages among `anonymous`. */
+struct residency {
+    size_t anonymous, files; /* `files` takes in shared memory */
+    size_t held, free, huge, tables;
+};
+
 struct rss_search {
     struct view view;
+    uint64_t resident; /* the state of a page that counts */
     struct residency found;
 };
 
 static size_t rss_resident(const struct rss_search *search, uintptr_t start, size_t size)
 {
-    return source_count_pages(search->view.source, start, size, PAGE_RESIDENT, NULL, 0);
+    return source_count_pages(search->view.source, start, size, search->resident, NULL, 0);
 }
 
 static void rss_add_region(struct rss_search *search, uintptr_t region, uintptr_t start, size_t owned)
@@ -23,7 +30,8 @@ static void rss_add_region(struct rss_search *search, uintptr_t region, uintptr_
         any |= free[word];
     }
     size_t all = rss_resident(search, start, owned);
-    size_t idle = all && any ? source_count_pages(source, start, owned, PAGE_RESIDENT, free, layout->region.page) : 0;
+    size_t idle =
+        all && any ? source_count_pages(source, start, owned, search->resident, free, layout->region.page) : 0;
     search->found.free += idle;
     search->found.held += excess_of(all, idle);
 }
@@ -48,23 +56,32 @@ static void rss_add_huge(void *context, uintptr_t start, size_t size, size_t cou
     ((struct rss_search *)context)->found.huge += rss_resident(context, start, size);
 }
 
-static struct residency rss_find(struct view view, const struct counters *counters)
+/* A page that was only read is the kernel's page of zeros, which is no part of RSS, yet it looks like one that is
+ * shared with a forked process. The loader wrote the layout's page and nothing has since, so that is shared if any is.
+ */
+static bool rss_shares_nothing(struct view view)
+{
+    uintptr_t page = (uintptr_t)view.layout->self;
+    return source_count_pages(view.source, page, 1, PAGE_OWN, NULL, 0) &&
+           !source_count_pages(view.source, page, 1, PAGE_OF_FILE, NULL, 0);
+}
+
+static struct residency rss_find(struct view view, const struct counters *counters, uint64_t resident)
 {
     const struct layout *layout = view.layout;
     if (view.source->pagemap < 0)
         return (struct residency){.held = counters_get(counters, COUNTER_HELD),
                                   .free = counters_get(counters, COUNTER_DIRTY),
                                   .huge = counters_get(counters, COUNTER_HUGE)};
-    struct rss_search search = {.view = view};
+    struct rss_search search = {.view = view, .resident = resident};
     search.found.tables = rss_resident(&search, (uintptr_t)layout->slots.first_head,
                                        (size_t)(layout->slots.count - 1) * layout->slots.size);
     for (size_t index = 0; index < layout->arenas->count; index++) {
         uintptr_t arena = walk_head(view, layout->arenas, index);
         search.found.tables += arena ? rss_resident(&search, arena, layout->arena.size) : 0;
     }
-    /* Where it was only read, it has the kernel's page of zeros, which is not the process's own. */
     uintptr_t extra = source_word(view.source, (uintptr_t)layout->extra.pointer);
-    search.found.tables += extra ? source_count_pages(view.source, extra, layout->extra.size, PAGE_OWN, NULL, 0) : 0;
+    search.found.tables += extra ? rss_resident(&search, extra, layout->extra.size) : 0;
     walk_leaves(view, rss_add_leaf, &search);
     if (counters_get(counters, COUNTER_HUGE))
         walk_huge_blocks(view, rss_add_huge, &search);
@@ -79,13 +96,19 @@ static size_t rss_share(size_t *left, size_t wanted)
     return wanted;
 }
 
-/* Free blocks have links and headers, so they are resident. What is missing is taken to be in blocks in use. */
-struct rss rss_divide(const struct counters *counters, struct residency found)
+/* Gaps lie next to headers, so they are resident. Blocks may be untouched, and are taken to be so alike, whether they
+ * are in use or wait for reuse. */
+static struct rss rss_divide(const struct counters *counters, struct residency found)
 {
     size_t in_use = counters_get(counters, COUNTER_IN_USE), held = found.held;
-    size_t cached = rss_share(&held, min_size(counters_get(counters, COUNTER_CACHED), in_use));
-    size_t stashed = rss_share(&held, counters_get(counters, COUNTER_STASHED));
-    size_t gaps = rss_share(&held, excess_of(counters_get(counters, COUNTER_HELD), in_use + stashed));
+    size_t cached = min_size(counters_get(counters, COUNTER_CACHED), in_use);
+    size_t stashed = counters_get(counters, COUNTER_STASHED), blocks = in_use + stashed;
+    size_t gaps = rss_share(&held, excess_of(counters_get(counters, COUNTER_HELD), blocks));
+    if (held < blocks) {
+        cached = (size_t)((unsigned __int128)cached * held / blocks);
+        stashed = (size_t)((unsigned __int128)stashed * held / blocks);
+    }
+    held -= cached + stashed;
 
     struct rss rss = {.total = found.anonymous + found.files, .parts[PART_FILES] = found.files};
     size_t left = found.anonymous;
@@ -113,7 +136,10 @@ struct rss rss_take(struct view view, const struct counters *counters, const cha
     size_t total = rss_status_number(status, "\nVmRSS:") * KIB;
     if (!total)
         return (struct rss){0};
-    struct residency found = rss_find(view, counters);
+    bool is_alone = rss_shares_nothing(view);
+    struct residency found = rss_find(view, counters, is_alone ? PAGE_OWN : PAGE_RESIDENT);
+    if (is_alone && !rss_shares_nothing(view)) /* it has forked meanwhile */
+        found = rss_find(view, counters, PAGE_RESIDENT);
     found.files = (rss_status_number(status, "\nRssFile:") + rss_status_number(status, "\nRssShmem:")) * KIB;
     found.anonymous = excess_of(total, found.files);
     return rss_divide(counters, found);

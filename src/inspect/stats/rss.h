@@ -12,14 +12,7 @@ struct rss {
     size_t parts[PART_COUNT];
 };
 
-/* What /proc/PID/status says, in bytes, and what was found of the allocator's pages among `anonymous`. */
-struct residency {
-    size_t anonymous, files; /* `files` takes in shared memory */
-    size_t held, free, huge, tables;
-};
-
 /* `status` is the text of /proc/PID/status. */
 struct rss rss_take(struct view view, const struct counters *counters, const char *status);
-struct rss rss_divide(const struct counters *counters, struct residency found);
 /* The number after a name such as "\nThreads:" in that text, or 0. */
 size_t rss_status_number(const char *status, const char *name);
