@@ -1,7 +1,7 @@
 // How much of the heap is free, by mallinfo2. Blocks with a mapping of their own count as heap in use.
 #pragma once
 
-#include <malloc.h>
+#include "extras.h"
 
 typedef struct {
     size_t size, free_bytes, free_blocks;
@@ -10,7 +10,7 @@ typedef struct {
 // The size is zero under an allocator that has no mallinfo2: glibc's then answers for its own, unused heap.
 static inline Weight weight_now(void)
 {
-    struct mallinfo2 info = mallinfo2();
+    struct mallinfo2 info = mallinfo2 ? mallinfo2() : (struct mallinfo2){0};
     return (Weight){info.arena + info.hblkhd, info.fordblks, info.ordblks + info.smblks};
 }
 

@@ -1,8 +1,9 @@
 // The baseline for the tree policies: a boundary-tag allocator whose free blocks are on one linear list. With BEST_FIT
 // it scans the list for the best fit. Without, it keeps the list in address order and takes the first fit. It serves
 // the single-threaded micro benchmarks only: it has no lock, no aligned allocation and no checks.
+#include "../../src/base/libc/names.h"
+
 #include <errno.h>
-#include <malloc.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <string.h>

@@ -1,9 +1,9 @@
 // Does memory go back to the system after a peak? The benchmark's own table of blocks is not counted.
+#include "extras.h"
 #include "harness.h"
 #include "patterns.h"
 
 #include <limits.h>
-#include <malloc.h>
 #include <unistd.h>
 
 static size_t count, least, most, keep_one_in;
@@ -81,8 +81,8 @@ void release_on_request(void)
     int threshold = (int)(parameter_within("threshold-kib", 1, INT_MAX / KIB) * KIB);
     count = parameter("live");
     blocks = table_new(count, sizeof *blocks);
-    mallopt(M_TRIM_THRESHOLD, threshold);
-    mallopt(M_MMAP_THRESHOLD, threshold);
+    tune_allocator(M_TRIM_THRESHOLD, threshold);
+    tune_allocator(M_MMAP_THRESHOLD, threshold);
     for (size_t round = 0; round < rounds; round++) {
         for (size_t i = 0; i < count; i++)
             blocks[i] = block_new_touched(size);

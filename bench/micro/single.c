@@ -1,8 +1,7 @@
 // Patterns of one thread.
+#include "extras.h"
 #include "harness.h"
 #include "patterns.h"
-
-#include <malloc.h>
 
 void single_pairs(void)
 {
@@ -83,8 +82,8 @@ void single_temporaries(void)
 {
     size_t size = parameter("mib") * MIB, rounds = parameter("rounds");
     if (parameter_is_set("keep")) { // an allocator that ignores the request shows it in the figure
-        mallopt(M_TRIM_THRESHOLD, -1);
-        mallopt(M_MMAP_MAX, 0);
+        tune_allocator(M_TRIM_THRESHOLD, -1);
+        tune_allocator(M_MMAP_MAX, 0);
     }
     timer_start(ONE_THREAD);
     for (size_t round = 0; round < rounds; round++)

@@ -17,8 +17,12 @@ INSTALLED = not (ROOT / "CMakeLists.txt").exists()
 COMMAND = "mymalloc-compare" if INSTALLED else "compare"
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "mymalloc")
 
-LIBRARY = (ROOT.parent if INSTALLED else ROOT / "build") / "libmymalloc.so"
-PROGRAMS = ROOT / "programs" if INSTALLED else ROOT / "build" / "bench"
+_SETUP = ["bash", "-c", 'source "$1" && shift && "$@"', "bash", str(ROOT / "scripts" / "lib" / "setup.sh")]
+# The build of a checkout that we cannot write to lies elsewhere.
+_LIBRARY_FOLDER = ROOT.parent if INSTALLED else Path(os.fsdecode(subprocess.check_output([*_SETUP, "build_folder"])))
+
+LIBRARY = _LIBRARY_FOLDER / "libmymalloc.so"
+PROGRAMS = ROOT / "programs" if INSTALLED else _LIBRARY_FOLDER / "bench"
 LAUNCHER = PROGRAMS / "launch"
 PROBE = PROGRAMS / "libprobe.so"
 SAMPLER = PROGRAMS / "libsampler.so"
@@ -26,8 +30,7 @@ INPUTS = (CACHE if INSTALLED else PROGRAMS) / "inputs"
 
 
 def _setup(function: str, arguments: Iterable[str], failure: str) -> None:
-    script = ["bash", "-c", 'source "$1" && shift && "$@"', "bash", str(ROOT / "scripts" / "lib" / "setup.sh")]
-    if subprocess.run([*script, function, *arguments], stdin=subprocess.DEVNULL).returncode != 0:
+    if subprocess.run([*_SETUP, function, *arguments], stdin=subprocess.DEVNULL).returncode != 0:
         raise CompareError(failure)
 
 

@@ -3,7 +3,19 @@
 # Everything here writes to stderr only and leaves stdin unread, since both belong to the user's program.
 
 ROOT=$(cd -- "$(dirname -- "$(readlink -f -- "${BASH_SOURCE[0]}")")/../.." && pwd)
-BUILD=$ROOT/build
+
+# A checkout that the user cannot write to is built in their cache, in a folder named for its path.
+build_folder() {
+    local sum home=~
+    if [ -w "$ROOT/build" ] || { [ ! -e "$ROOT/build" ] && [ -w "$ROOT" ]; }; then
+        printf %s "$ROOT/build"
+    else
+        sum=$(printf %s "$ROOT" | cksum)
+        printf %s "${XDG_CACHE_HOME:-$home/.cache}/mymalloc/build-${sum%% *}"
+    fi
+}
+
+BUILD=$(build_folder)
 
 say() {
     printf 'mymalloc: %s\n' "$*" >&2
@@ -22,9 +34,24 @@ package_installed() {
     dpkg-query -W -f '${db:Status-Status}\n' "$1" 2>/dev/null | grep -qx installed
 }
 
+# name_packages PACKAGE...: for a system without apt. Says how dnf or apk installs these Debian packages, and fails.
+name_packages() {
+    local package dnf=() apk=()
+    for package; do
+        case $package in
+        cmake | make | gcc) dnf+=("$package") apk+=("$package") ;;
+        libc6-dev) dnf+=(glibc-devel) apk+=(musl-dev) ;;
+        *) die "please install the equivalents of these Debian packages: $*" ;;
+        esac
+    done
+    ! command -v dnf >/dev/null || die "packages are missing; as root, run: dnf install ${dnf[*]}"
+    ! command -v apk >/dev/null || die "packages are missing; as root, run: apk add ${apk[*]}"
+    die "please install these, or their equivalents on this system: $*"
+}
+
 install_packages() {
     local as_root=()
-    has_apt || die "please install these, or their equivalents on this system: $*"
+    has_apt || name_packages "$@"
     if [ "$(id -u)" -ne 0 ]; then
         command -v sudo >/dev/null || die "no sudo here; as root, run: apt-get install $*"
         as_root=(sudo)
@@ -79,5 +106,7 @@ build_targets() {
             exit 1
         }
     ) 9>"$BUILD/build.lock" || die "the build failed"
-    ln -sfn build/libmymalloc.so "$ROOT/libmymalloc.so"
+    if [ "$BUILD" = "$ROOT/build" ] && [ -w "$ROOT" ]; then
+        ln -sfn build/libmymalloc.so "$ROOT/libmymalloc.so"
+    fi
 }

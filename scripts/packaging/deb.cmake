@@ -13,7 +13,13 @@ set(CPACK_PRE_BUILD_SCRIPTS ${CMAKE_CURRENT_LIST_DIR}/deb-staging.cmake)
 
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION devel)
-set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+if(MYMALLOC_SYSROOT)
+  # dpkg-shlibdeps would ask this system's glibc, which is not the one that scripts/package built against.
+  set(CPACK_DEBIAN_PACKAGE_DEPENDS "libc6 (>= 2.28)")
+  set(CPACK_DEBIAN_PACKAGE_ARCHITECTURE amd64)
+else()
+  set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+endif()
 # The allocator needs libc alone. The first two are for profiles and leak reports, and the rest for mymalloc-compare.
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS
   "libunwind8, binutils, python3 (>= 3.10), python3-matplotlib, python3-psutil, python3-rich, python3-scipy, libjemalloc2")

@@ -32,6 +32,11 @@ endif()
 install(FILES ${PROJECT_SOURCE_DIR}/README.md TYPE DOC)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs TYPE DOC)
 
+if(NOT MYMALLOC_ON_GLIBC)
+  install(PROGRAMS ${templates}/no-compare TYPE BIN RENAME mymalloc-compare)
+  return()
+endif()
+
 # The comparison keeps the checkout's layout in a folder of its own: see scripts/comparison/layout.py.
 set(private ${CMAKE_INSTALL_LIBDIR}/mymalloc)
 set(programs bench_micro bench_memory bench_launch bench_probe bench_empty bench_sampler bench_best_list bench_first_list)

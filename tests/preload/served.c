@@ -3,9 +3,9 @@
 #include "support.h"
 
 #include <dlfcn.h>
-#include <gnu/libc-version.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 bool served_by_us(void)
 {
@@ -16,7 +16,9 @@ bool served_by_us(void)
 
 bool served_like_glibc_2_36(void)
 {
-    return served_by_us() || strcmp(gnu_get_libc_version(), "2.36") == 0;
+    char version[32] = "";
+    confstr(_CS_GNU_LIBC_VERSION, version, sizeof version);
+    return served_by_us() || strcmp(version, "glibc 2.36") == 0;
 }
 
 int served_check(void)

@@ -1,15 +1,23 @@
 """scripts/run, in a copy of the project that has never been built and has a space in its path."""
 import os
+import re
 import shutil
 import subprocess
+import tempfile
+from pathlib import Path
 
 import pytest
+
+
+def copy_project(root, copy):
+    generated = shutil.ignore_patterns(".*", "build*", "results*", "libmymalloc.so")
+    shutil.copytree(root, copy, ignore=lambda folder, names: generated(folder, names) if folder == str(root) else [])
 
 
 @pytest.fixture(scope="module")
 def checkout(root, tmp_path_factory):
     copy = tmp_path_factory.mktemp("run") / "my checkout"
-    shutil.copytree(root, copy, ignore=shutil.ignore_patterns(".*", "build*", "results*", "libmymalloc.so"))
+    copy_project(root, copy)
     return copy
 
 
@@ -46,9 +54,28 @@ def test_a_missing_program_is_named(checkout):
     assert "no-such-program" in done.stderr
 
 
-def test_without_apt_it_lists_what_is_missing(checkout, tmp_path):
+@pytest.mark.parametrize("manager, advice", [("dnf", "dnf install cmake make gcc glibc-devel"),
+                                             ("apk", "apk add cmake make gcc musl-dev"),
+                                             ("other", "on this system: cmake make gcc libc6-dev")])
+def test_without_apt_it_lists_what_is_missing(manager, advice, checkout, tmp_path):
     for tool in ("bash", "dirname", "readlink"):
         (tmp_path / tool).symlink_to(shutil.which(tool))
+    (tmp_path / manager).symlink_to(shutil.which("false"))
     done = run(checkout, "true", env={"PATH": str(tmp_path)})
     assert (done.returncode, done.stdout) == (125, "")
-    assert "cmake make gcc libc6-dev" in done.stderr
+    assert done.stderr.endswith(advice + "\n")
+
+
+def test_a_checkout_that_cannot_be_written_to_is_built_in_the_cache(root):
+    """Root can write anywhere, so it becomes another user, who could not enter pytest's folders."""
+    with tempfile.TemporaryDirectory() as name:
+        checkout, home = Path(name, "checkout"), Path(name, "home")
+        copy_project(root, checkout)
+        subprocess.run(["chmod", "-R", "a=rX", checkout], check=True)
+        home.mkdir()
+        home.chmod(0o777)
+        home.parent.chmod(0o755)
+        done = run(checkout, "cat", "/proc/self/maps", user=65534 if os.geteuid() == 0 else None,
+                   env={"PATH": "/usr/bin:/bin", "HOME": str(home), "CMAKE_BUILD_TYPE": "Unoptimised"})
+        assert (done.returncode, done.stderr) == (0, "")
+        assert re.search(rf"{home}/\.cache/mymalloc/build-\d+/libmymalloc\.so", done.stdout)
