@@ -122,7 +122,8 @@ void *huge_alloc(size_t size, size_t alignment, enum huge_use use)
         return NULL;
     }
     bool recurs = is_reused || (use == HUGE_PLAIN && size > HUGE_ALWAYS && evidence_expects_written(size));
-    if (use == HUGE_ZEROED && price_mode() == THP_AUTO) /* often a sparse table */
+    /* Some systems give huge pages unasked, and a block may stay sparse unless the last ones were written. */
+    if (!recurs && price_mode() == THP_AUTO)
         os_advise_huge(block, size, false);
     else if (is_reused)
         evidence_erase(block, size);

@@ -4,7 +4,7 @@ add_library(hooked_core STATIC core.c)
 target_link_libraries(hooked_core PUBLIC test_support mymalloc_core)
 target_link_options(hooked_core PUBLIC LINKER:--wrap=kernel_call,--wrap=vdso_now_ms)
 
-set(names failures page_sizes addresses advice footprint decay waiting stress)
+set(names failures page_sizes addresses advice old footprint decay waiting stress)
 add_layer_tests(kernel ${names})
 foreach(name ${names})
   target_link_libraries(test_kernel_${name} hooked_core)
