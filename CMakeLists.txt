@@ -59,7 +59,8 @@ else()
 endif()
 # initfirst: see preload/start.c. nodelete: blocks and thread destructors outlive a dlclose.
 # noseparate-code and nostartfiles: two mappings and two page faults fewer, each 1% of starting a tiny program.
-target_link_options(mymalloc PRIVATE -nostartfiles
+# musl-gcc omits the next two. Exceptions need the table, and without a first note, ours lands where --pid cannot find it.
+target_link_options(mymalloc PRIVATE -nostartfiles LINKER:--eh-frame-hdr,--build-id
   "LINKER:--version-script=${PROJECT_SOURCE_DIR}/preload/exports.map"
   "LINKER:-z,initfirst,-z,nodelete,-z,noseparate-code,-z,now,-z,relro,-z,defs")
 

@@ -4,6 +4,10 @@ find_library(CMOCKA_LIBRARY cmocka REQUIRED)
 # The first python3 on PATH may not see Debian's packages.
 find_program(TEST_PYTHON python3 HINTS /usr/bin REQUIRED)
 
+if(MYMALLOC_TESTS_FOREIGN)
+  include(libcs/foreign.cmake)
+endif()
+
 add_library(test_support STATIC support/support.c support/main.c support/churn.c support/tasks.c)
 target_include_directories(test_support PUBLIC support)
 target_link_libraries(test_support PUBLIC mymalloc_flags ${CMOCKA_LIBRARY} pthread ${CMAKE_DL_LIBS})

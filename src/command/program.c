@@ -1,11 +1,13 @@
 #include "command/program.h"
 
+#include "base/libc/names.h"
 #include "base/print.h"
 #include "command/command.h"
 #include "inspect/common/binary.h"
 
 #include <dlfcn.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/auxv.h>
@@ -52,7 +54,21 @@ static const char *program_privilege(const char *path, const struct stat *status
     return getuid() && getxattr(path, "security.capability", NULL, 0) > 0 ? "has file capabilities" : NULL;
 }
 
-static const char *program_elf_obstacle(int fd)
+/* The other C library's loader would not pass over our library, but end the program with a message about symbols. */
+static void program_require_our_libc(const char *path, int fd, const Elf64_Phdr *interpreter)
+{
+    char loader[PATH_MAX] = {0};
+    if (interpreter->p_filesz >= sizeof loader ||
+        pread(fd, loader, interpreter->p_filesz, (off_t)interpreter->p_offset) <= 0)
+        return;
+    const char *name = strrchr(loader, '/');
+    if (name && strncmp(name + 1, LIBC_OTHER_LOADER, strlen(LIBC_OTHER_LOADER)) == 0)
+        command_fail("%s is built for " LIBC_OTHER_NAME ", and this mymalloc for " LIBC_NAME
+                     "; use the build for " LIBC_OTHER_NAME,
+                     path);
+}
+
+static const char *program_elf_obstacle(const char *path, int fd)
 {
     struct binary binary;
     bool is_64_bit = binary_begin(&binary, fd, 0);
@@ -61,9 +77,14 @@ static const char *program_elf_obstacle(int fd)
     if (!is_64_bit || binary.header.e_machine != BINARY_MACHINE)
         return "is built for another kind of machine";
     Elf64_Phdr segment = {0};
-    for (size_t index = 0; index < binary.header.e_phnum; index++)
-        if (!binary_segment(&binary, index, &segment) || segment.p_type == PT_INTERP)
+    for (size_t index = 0; index < binary.header.e_phnum; index++) {
+        if (!binary_segment(&binary, index, &segment))
             return NULL;
+        if (segment.p_type == PT_INTERP) {
+            program_require_our_libc(path, fd, &segment);
+            return NULL;
+        }
+    }
     return "is statically linked";
 }
 
@@ -85,7 +106,7 @@ static bool program_check_file(const char *path, int scripts_left)
     int fd = open(path, O_RDONLY | O_CLOEXEC);
     bool is_script = pread(fd, line, PROGRAM_LINE_MAX, 0) > 2 && line[0] == '#' && line[1] == '!';
     const char *obstacle = is_script ? NULL : program_privilege(path, &status);
-    if (obstacle || (obstacle = program_elf_obstacle(fd)))
+    if (obstacle || (obstacle = program_elf_obstacle(path, fd)))
         print_line("warning: %s %s, so it will run without mymalloc", path, obstacle);
     if (fd >= 0)
         close(fd);

@@ -7,6 +7,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+#ifndef RTLD_DEEPBIND
+#define RTLD_DEEPBIND 0 /* musl has no such mode */
+#endif
+
 int main(int argc, char **argv)
 {
     require(argc == 4);

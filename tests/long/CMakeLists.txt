@@ -10,6 +10,11 @@ foreach(suite cpython stress_ng redis postgresql node java chromium ruby rocksdb
   add_long_test(${suite} ${pytest} -k test_${suite}_)
 endforeach()
 
+foreach(variant musl-all 2.28 2.34 portable-on-2.34 portable-here)
+  add_long_test(libcs.${variant} ${PROJECT_SOURCE_DIR}/tests/libcs/run ${variant} ${PROJECT_BINARY_DIR})
+endforeach()
+add_long_test(libcs.packages ${pytest}/test_packages.py)
+
 add_executable(long_soak soak.c ../preload/served.c)
 target_link_libraries(long_soak test_support)
 add_executable(long_bad_alloc bad_alloc.cc)

@@ -200,7 +200,8 @@ static ssize_t allocate_in_the_last_flush(void *cookie, const char *text, size_t
 {
     (void)cookie;
     (void)text;
-    allocate_during_exit();
+    if (length) /* musl ends a flush with an empty write */
+        allocate_during_exit();
     return (ssize_t)length;
 }
 

@@ -15,13 +15,17 @@
 #define LIBC_GLIBC __GLIBC_MINOR__
 #define LIBC_MUSL 0
 #define LIBC_NAME "glibc"
-#elif defined(__DEFINED_size_t)
+#define LIBC_OTHER_NAME "musl"
+#define LIBC_OTHER_LOADER "ld-musl-"
+#elif defined(__DEFINED_pid_t)
 #ifndef SIGEV_THREAD_ID
 #error "mymalloc needs musl 1.2.2 or later, and this musl is older."
 #endif
 #define LIBC_GLIBC 0
 #define LIBC_MUSL 1
 #define LIBC_NAME "musl"
+#define LIBC_OTHER_NAME "glibc"
+#define LIBC_OTHER_LOADER "ld-linux-"
 #else
 #error "mymalloc needs glibc 2.28 or later, or musl 1.2.2 or later, and this C library is neither."
 #endif

@@ -6,6 +6,7 @@
 #include <fnmatch.h>
 #include <stdint.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -45,8 +46,9 @@ static inline int _cmocka_run_group_tests(const char *group, const struct CMUnit
                                           const void *setup, const void *teardown)
 {
     assert_true(!setup && !teardown);
+    const char *left_out = getenv("TESTS_LEFT_OUT"); /* a list of names */
     for (size_t i = 0; i < count; i++) {
-        if (fnmatch(cmocka_filter, tests[i].name, 0) != 0)
+        if (fnmatch(cmocka_filter, tests[i].name, 0) != 0 || (left_out && strstr(left_out, tests[i].name)))
             continue;
         dprintf(STDOUT_FILENO, "%s: %s\n", group, tests[i].name);
         tests[i].test_func(NULL);
