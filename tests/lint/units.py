@@ -2,6 +2,7 @@
 
 The checks that need each file's compiler flags. A file that several targets compile alike is checked once."""
 import json
+import os
 import shlex
 import subprocess
 import sys
@@ -56,7 +57,8 @@ def configure(build, c, cxx):
     folder = build / f"warnings-{c}"
     subprocess.run(["cmake", "-S", ROOT, "-B", folder, "-DMYMALLOC_TESTS=ON", "-DCMAKE_EXPORT_COMPILE_COMMANDS=ON",
                     f"-DCMAKE_C_COMPILER={c}", f"-DCMAKE_CXX_COMPILER={cxx}", "-DCMAKE_BUILD_TYPE=Variant",
-                    "-DCMAKE_C_FLAGS=-O2", "-DCMAKE_CXX_FLAGS=-O2"], check=True, stdout=subprocess.DEVNULL)
+                    "-DCMAKE_C_FLAGS=-O2", "-DCMAKE_CXX_FLAGS=-O2"], check=True, stdout=subprocess.DEVNULL,
+                   env=os.environ | {"CMAKE_GENERATOR": "Ninja"})
     return folder
 
 
