@@ -113,7 +113,8 @@ static bool object_refers_to(const struct object *object, void *context)
 {
     bool (*matches)(const char *, bool) = context;
     for (size_t table = 0; object->place != OBJECT_US && table < COUNT_OF(object->relocations); table++) {
-        for (size_t index = 0; index < object->relocations[table].count; index++) {
+        for (size_t index = 0; object->relocations[table].entries && index < object->relocations[table].count;
+             index++) {
             const Elf64_Sym *symbol = &object->symbols[ELF64_R_SYM(object->relocations[table].entries[index].r_info)];
             if (matches(object->names + symbol->st_name, symbol->st_shndx != SHN_UNDEF))
                 return true;

@@ -99,12 +99,12 @@ static COLD void *glibc_in_libpthread(const char *name)
 }
 
 /* A program without libpthread may get it later, with a plug-in. It is never unloaded. */
-#define GLIBC_THREAD_CALL(name)                                           \
-    ({                                                                    \
-        static void *_Atomic late_;                                       \
-        if (!glibc_has(name) && !load_relaxed(&late_))                    \
-            store_relaxed(&late_, glibc_in_libpthread(#name));            \
-        glibc_has(name) ? name : (__typeof__(&name))load_relaxed(&late_); \
+#define GLIBC_THREAD_CALL(name)                                               \
+    ({                                                                        \
+        static void *_Atomic late_;                                           \
+        if (!glibc_has(name) && !load_relaxed(&late_))                        \
+            store_relaxed(&late_, glibc_in_libpthread(#name));                \
+        glibc_has(name) ? (name) : (__typeof__(&(name)))load_relaxed(&late_); \
     })
 
 /* If we start first, `environ` is not set yet. */
