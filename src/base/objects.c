@@ -202,6 +202,35 @@ Elf64_Sym *object_symbol(const struct object *object, const char *name)
     return object->old_hash ? object_symbol_by_old_hash(object, name) : NULL;
 }
 
+/* Only the hash tables tell: the last symbol ends the chain that starts latest. */
+static size_t object_symbol_count(const struct object *object)
+{
+    if (!object->gnu_hash)
+        return object->old_hash ? object->old_hash[1] : 0;
+    uint32_t bucket_count = object->gnu_hash[0], first = object->gnu_hash[1], filter_words = object->gnu_hash[2];
+    const uint32_t *buckets = object->gnu_hash + 4 + 2 * (size_t)filter_words, *hashes = buckets + bucket_count;
+    size_t last = 0;
+    for (size_t index = 0; index < bucket_count; index++)
+        last = max_size(last, buckets[index]);
+    while (last && !(hashes[last - first] & 1))
+        last++;
+    return last ? last + 1 : 0;
+}
+
+const char *objects_name_at(const struct link_map *map, uintptr_t address)
+{
+    struct object object = {.base = map->l_addr};
+    object_read(&object, map->l_ld);
+    size_t count = object.symbols && object.names ? object_symbol_count(&object) : 0;
+    for (size_t index = 0; index < count; index++) {
+        const Elf64_Sym *symbol = &object.symbols[index];
+        if (symbol->st_shndx != SHN_UNDEF && ELF64_ST_TYPE(symbol->st_info) != STT_TLS &&
+            address - object.base - symbol->st_value < symbol->st_size)
+            return object.names + symbol->st_name;
+    }
+    return NULL;
+}
+
 void *object_function(const struct object *object, const char *name)
 {
     const Elf64_Sym *symbol = object_symbol(object, name);

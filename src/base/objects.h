@@ -31,6 +31,9 @@ bool objects_leave_us_malloc(void);
 bool objects_map_is_ours(const struct link_map *map);
 bool objects_code_is_ours(const void *address);
 
+/* The symbol that `address` lies in, or NULL. It takes no lock, so the caller keeps the object loaded. */
+const char *objects_name_at(const struct link_map *map, uintptr_t address);
+
 /* Each gives NULL unless the object defines that function. */
 Elf64_Sym *object_symbol(const struct object *object, const char *name);
 void *object_function(const struct object *object, const char *name);

@@ -24,7 +24,7 @@
  * any. */
 #define OBSERVE_LEAK_DEPTH 16
 /* Bytes that a thread allocates, at most, between looks at the clock and at what `mymalloc --pid` asks. */
-#define OBSERVE_STEP (32 * KIB)
+#define OBSERVE_STEP (4 * KIB)
 #define OBSERVE_CALLER __builtin_return_address(0)
 
 static struct {

@@ -50,6 +50,9 @@ void look_print(struct target *target, enum live_format format)
     struct summary summary;
     if (!look_take(target, &summary))
         command_fail("%s has ended, or has started another program", target->title);
+    if (!summary.totals.peak)
+        fprintf(stderr, "mymalloc: %s has asked mymalloc for nothing, so it may have another allocator\n",
+                target->title);
     if (format != LIVE_PROMETHEUS)
         look_add_bands(target, &summary);
     target_require(target);

@@ -2,11 +2,11 @@
 
 #include "base/kernel.h"
 #include "base/libc.h"
+#include "base/objects.h"
 #include "base/os.h"
 #include "inspect/common/binary.h"
 #include "inspect/common/peek.h"
 #include "inspect/common/text.h"
-#include "inspect/leaks/exports.h"
 #include "inspect/unwind/trace.h"
 
 #include <errno.h>
@@ -215,7 +215,7 @@ static void symbols_visit_frame(const struct symbols *symbols, uintptr_t address
     do {
         symbol.place = answer ? symbols_place(symbols_next_line(answer)) : (struct phrase){0};
         bool is_named = answer && *answer != '?' && (symbol.place.length || symbols->functions.pairs[rank - 1].value);
-        symbol.function = symbols_phrase(is_named ? answer : object ? exports_name_at(object, address) : NULL);
+        symbol.function = symbols_phrase(is_named ? answer : object ? objects_name_at(object, address) : NULL);
         visit(context, &symbol);
     } while (answer && !symbols_ends_answer(answer = symbols_next_line(symbols_next_line(answer))));
 }
