@@ -18,6 +18,8 @@ add_subject(stopped stopped.c)
 add_subject(stacks stacks.c)
 add_subject(endings endings.c)
 add_subject(service service.c)
+# musl-gcc leaves out the index of the unwind tables.
+target_link_options(subject_service PRIVATE LINKER:--eh-frame-hdr)
 add_subject(families families.c)
 # Lazy binding takes more stack than what is tested.
 target_link_options(subject_stacks PRIVATE LINKER:-z,now)

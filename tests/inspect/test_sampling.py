@@ -136,7 +136,7 @@ def test_any_ending_leaves_a_recent_profile_without_a_handler(start, mymalloc, t
 
 def test_leaks_are_found_as_often_as_asked_and_as_at_exit(start, mymalloc, tmp_path):
     service = start("obedient", flags=["--leaks"])
-    assert ": 0 bytes in 0 blocks lost, 31457280 bytes" in mymalloc("--pid", service.pid, "--leaks-status=3").stdout
+    assert re.search(r": 0 bytes .* lost, .*\(30\.0 MiB\)", mymalloc("--pid", service.pid, "--leaks-status=3").stdout)
     for count in 10, 20:
         service.order("l")
         report = mymalloc("--pid", service.pid, "--leaks-status=3", status=3).stdout

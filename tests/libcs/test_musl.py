@@ -1,5 +1,6 @@
 """What is particular to musl. `run` starts these, in its build for musl."""
 import json
+import os
 import re
 import subprocess
 
@@ -30,6 +31,27 @@ def test_a_wholly_static_program_is_served(build, root, tmp_path):
                  build / "libmymalloc.a", "-o", tmp_path / "static")
     assert (linked.returncode, linked.stderr) == (0, "")
     assert json.loads(run(tmp_path / "static", MYMALLOC_STATS="json").stderr)["peak"] > 5000000
+
+
+@pytest.mark.parametrize("flag", ["--stats", "--leaks"])
+def test_a_running_process_is_seen_by_its_own_command_and_by_one_for_glibc(build, flag, tmp_path):
+    native = os.environ["NATIVE_BUILD_DIR"] + "/mymalloc"
+    with subprocess.Popen([build / "mymalloc", flag, build / "tests/inspect/subject_service", "obedient"], bufsize=0,
+                          stdin=subprocess.PIPE, stdout=subprocess.PIPE) as service:
+        service.stdout.readline()
+        service.stdin.write(b"l")
+        service.stdout.readline()
+        for command in build / "mymalloc", native:
+            done = run(command, f"--pid={service.pid}", flag)
+            assert ("in 20 blocks lost" if flag == "--leaks" else "30.0 MiB in 1 block") in done.stdout, done.stderr
+        with subprocess.Popen([native, f"--pid={service.pid}", f"--profile={tmp_path}", "--profile-rate=64K"],
+                              stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as sampler:
+            if "sampling" in sampler.stderr.readline():
+                service.stdin.write(b"g")
+                service.stdout.readline()
+                sampler.terminate()
+            report = sampler.stdout.read()
+    assert re.search("hold_at_start" if flag == "--leaks" else "hold_small .*\n +from obey", report)
 
 
 def test_the_comparison_says_in_one_line_that_it_cannot_work(build):

@@ -48,15 +48,13 @@ static bool stacks_find(uintptr_t ip, struct cfi_object *object)
     if (!area || !area->header || !binary_begin(&binary, stacks.target->source.memory, area->header))
         return false;
     Elf64_Phdr segment;
-    uintptr_t first = UINTPTR_MAX, tables = 0;
     for (size_t index = 0; binary_segment(&binary, index, &segment); index++) {
-        if (segment.p_type == PT_LOAD && first == UINTPTR_MAX)
-            first = segment.p_vaddr - segment.p_offset;
-        if (segment.p_type == PT_GNU_EH_FRAME)
-            tables = segment.p_vaddr;
+        if (segment.p_type == PT_GNU_EH_FRAME) {
+            *object = (struct cfi_object){area->start, area->end, area->header + binary_place(&binary, &segment), {0}};
+            return source_read(&stacks.target->source, object->header_at, &object->header, sizeof object->header);
+        }
     }
-    *object = (struct cfi_object){.start = area->start, .end = area->end, .header_at = area->header + tables - first};
-    return tables && source_read(&stacks.target->source, object->header_at, &object->header, sizeof object->header);
+    return false;
 }
 
 static bool stacks_read_copy(uintptr_t address, uintptr_t *word)

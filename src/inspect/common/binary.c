@@ -28,6 +28,15 @@ bool binary_segment(const struct binary *binary, size_t index, Elf64_Phdr *segme
            binary_read(binary, segment, sizeof *segment, binary->header.e_phoff + index * sizeof *segment);
 }
 
+uint64_t binary_place(const struct binary *binary, const Elf64_Phdr *segment)
+{
+    Elf64_Phdr first = {0};
+    for (size_t index = 0; binary->base && binary_segment(binary, index, &first); index++)
+        if (first.p_type == PT_LOAD)
+            return segment->p_vaddr - (first.p_vaddr - first.p_offset);
+    return segment->p_offset;
+}
+
 static bool binary_section(const struct binary *binary, size_t index, Elf64_Shdr *section)
 {
     return index < binary->header.e_shnum &&
@@ -40,12 +49,13 @@ static bool binary_search_notes(const struct binary *binary, const Elf64_Phdr *s
     Elf64_Nhdr note = {0};
     char name[BINARY_OWNER_MAX] = {0};
     size_t unit = segment->p_align == 8 ? 8 : 4, at = 0, length = strlen(owner) + 1;
+    uint64_t place = binary_place(binary, segment);
     for (int count = 0; count < BINARY_NOTES_MAX && at + sizeof note <= segment->p_filesz; count++) {
-        uint64_t start = segment->p_offset + at;
+        uint64_t start = place + at;
         if (!binary_read(binary, &note, sizeof note, start))
             break;
         at += round_up(sizeof note + note.n_namesz, unit);
-        *found = (struct pair){segment->p_offset + at, note.n_descsz};
+        *found = (struct pair){place + at, note.n_descsz};
         if (note.n_type == type && note.n_namesz == length && length <= sizeof name &&
             binary_read(binary, name, length, start + sizeof note) && memcmp(name, owner, length) == 0)
             return true;

@@ -24,6 +24,8 @@ struct binary {
 bool binary_begin(struct binary *binary, int fd, uintptr_t base);
 /* False beyond the last. */
 bool binary_segment(const struct binary *binary, size_t index, Elf64_Phdr *segment);
+/* Where a segment is, counted from `base`. In memory that may differ from its offset in the file. */
+uint64_t binary_place(const struct binary *binary, const Elf64_Phdr *segment);
 /* Gives the offset of a note's contents as the key, and their size as the value. */
 bool binary_find_note(const struct binary *binary, const char *owner, uint32_t type, struct pair *found);
 /* False, with `id` empty, if it has none. */
