@@ -102,8 +102,14 @@ static NOINLINE size_t usable_size_slow(void *pointer)
 /* Ruby and Redis ask this of every block. */
 EXPORT HOT size_t malloc_usable_size(void *pointer)
 {
-    const struct granule *slab = locate_slab(pointer);
-    return likely(slab) ? slab_size(slab) : usable_size_slow(pointer);
+    struct leaf *leaf = locate_leaf(pointer);
+    if (unlikely(!leaf))
+        return usable_size_slow(pointer);
+    const struct granule *slab = leaf_granule(leaf, pointer);
+    if (likely(slab_has_block(slab, pointer)))
+        return slab_size(slab);
+    uint64_t header = locate_header(leaf, pointer);
+    return likely(header) ? block_usable(header) : usable_size_slow(pointer);
 }
 
 /* The page map is needed for the checks anyway, so the size adds nothing. Through the exported free, as above. */

@@ -20,10 +20,10 @@ INLINE void *route_alloc(size_t size, bool zeroed)
         if (!options.observed || size - 1 >= SMALL_MAX || !thread_own.cache)
             return zeroed ? alloc_zeroed(size) : alloc_slow(size);
     }
-    void *pointer = alloc_pop_small(size);
-    if (likely(pointer))
-        return zeroed && size > sizeof(struct link) ? memset(pointer, 0, round_up(size, BLOCK_ALIGN)) : pointer;
-    return zeroed ? alloc_zeroed(size) : alloc_slow(size);
+    if (!alloc_has_small(size))
+        return zeroed ? alloc_zeroed(size) : alloc_slow(size);
+    void *pointer = alloc_take_small(size);
+    return zeroed && size > sizeof(struct link) ? memset(pointer, 0, round_up(size, BLOCK_ALIGN)) : pointer;
 }
 
 INLINE void *route_aligned(size_t size, size_t alignment)
@@ -42,13 +42,34 @@ static __attribute__((unused)) NOINLINE void route_free_slow(void *pointer)
         observe_free(pointer);
 }
 
+static __attribute__((unused)) NOINLINE HOT void route_free_medium(void *pointer, const struct granule *granule)
+{
+    size_t size = locate_medium(granule_leaf(granule, pointer), pointer);
+    if (likely(size && thread_own.cache))
+        alloc_free_medium(pointer, size);
+    else
+        route_free_slow(pointer);
+}
+
+/* `leaf` is the pointer's. */
+INLINE void route_free_in(struct leaf *leaf, void *pointer)
+{
+    const struct granule *slab = leaf_granule(leaf, pointer);
+    if (unlikely(!slab_has_block(slab, pointer)))
+        route_free_medium(pointer, slab);
+    else if (link_may_be_listed(pointer, slab->generation))
+        route_free_slow(pointer);
+    else
+        alloc_free_small(pointer, slab);
+}
+
 /* Takes NULL too. */
 INLINE void route_free(void *pointer)
 {
-    struct granule *slab = locate_small(pointer);
-    if (likely(slab))
-        alloc_free_small(pointer, slab->class, slab->generation);
-    else
+    struct leaf *leaf = locate_leaf(pointer);
+    if (likely(leaf))
+        route_free_in(leaf, pointer);
+    else if (pointer)
         route_free_slow(pointer);
 }
 

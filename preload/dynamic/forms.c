@@ -18,7 +18,7 @@ struct survey {
     bool replaced, replaced_after_us;
 };
 
-bool forms_are_ours;
+uintptr_t forms_tag_bits = UINTPTR_MAX;
 static void *_Atomic forms_following[FORMS_LIMIT];
 /* The store in forms_decide pairs with the load there, and publishes forms_following. */
 static _Atomic bool forms_decided;
@@ -85,7 +85,8 @@ static void forms_decide(void)
     objects_visit(forms_survey, &survey);
     for (size_t form = 0; form < FORMS_LIMIT; form++)
         store_relaxed(&forms_following[form], survey.next[form] ? survey.next[form] : survey.earlier[form]);
-    forms_are_ours = !survey.replaced && objects_leave_us_malloc();
+    if (!survey.replaced && objects_leave_us_malloc())
+        forms_tag_bits = pagemap_tag(NULL);
     atomic_store(&forms_decided, true);
 }
 

@@ -1,7 +1,7 @@
 /* The twenty forms of operator new and delete, and who serves them in this process. */
 #pragma once
 
-#include "base/base.h"
+#include "pages/pagemap.h"
 
 /* A form is a sum of these. */
 enum { FORM_ARRAY = 1, FORM_ALIGNED = 2, FORM_NOTHROW = 4, FORM_SIZED = 8, FORM_DELETE = 16 };
@@ -32,9 +32,16 @@ enum { FORM_ARRAY = 1, FORM_ALIGNED = 2, FORM_NOTHROW = 4, FORM_SIZED = 8, FORM_
     X(_ZdaPvmSt11align_val_t, FORM_DELETE | FORM_SIZED | FORM_ALIGNED | FORM_ARRAY)
 /* clang-format on */
 
-/* Nothing replaces malloc or any form, so all are plain calls to our allocator. False until that is known. It is no
- * atomic, so that the test is one instruction; a stale false only takes the long way to the same allocator. */
-extern HIDDEN bool forms_are_ours;
+/* What makes a pointer into its tag in the page map once the forms are ours, and all ones until then. So the look in
+ * the page map tests both. It is no atomic, so that an instruction can use it where it lies; a stale value only takes
+ * the long way to the same allocator. */
+extern HIDDEN uintptr_t forms_tag_bits;
+
+/* Nothing replaces malloc or any form, so all are plain calls to our allocator. False until that is known. */
+INLINE bool forms_are_ours(void)
+{
+    return forms_tag_bits == pagemap_tag(NULL);
+}
 
 /* Call once, at start-up. */
 void forms_start(void);

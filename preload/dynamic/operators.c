@@ -94,21 +94,36 @@ INLINE void *operator_new(size_t size, uintptr_t second, uintptr_t third, unsign
     second = form & (FORM_ALIGNED | FORM_NOTHROW) ? second : 0;
     third = form & FORM_ALIGNED && form & FORM_NOTHROW ? third : 0;
     void *pointer = NULL;
-    if (likely(forms_are_ours)) {
+    if (!(form & FORM_ALIGNED) && likely(size < thread_own.guest_end) && alloc_has_small(size))
+        return alloc_take_small(size);
+    /* With one way in to what follows, and the size in no register there, only that needs a stack frame. */
+    volatile size_t kept = size;
+    atomic_signal_fence(memory_order_seq_cst);
+    if (likely(forms_are_ours())) {
+        thread_own.guest_end = thread_own.small_end;
         if (!(form & FORM_ALIGNED))
             pointer = route_alloc(size, false);
         else if (likely(second && !(second & (second - 1))))
             pointer = route_aligned(size, second);
     }
-    return likely(pointer) ? pointer : operator_new_forward(size, second, third, form);
+    return likely(pointer) ? pointer : operator_new_forward(kept, second, third, form);
+}
+
+static NOINLINE void operator_delete_slow(void *pointer, uintptr_t second, uintptr_t third, unsigned form)
+{
+    if (!forms_are_ours())
+        operator_delete_forward(pointer, second, third, form);
+    else if (pointer)
+        route_free_slow(pointer);
 }
 
 INLINE void operator_delete(void *pointer, uintptr_t second, uintptr_t third, unsigned form)
 {
-    if (likely(forms_are_ours))
-        route_free(pointer);
+    struct leaf *leaf = pagemap_first_leaf(pointer, (uintptr_t)pointer | forms_tag_bits);
+    if (likely(leaf))
+        route_free_in(leaf, pointer);
     else
-        operator_delete_forward(pointer, second, third, form);
+        operator_delete_slow(pointer, second, third, form);
 }
 
 /* NOLINTBEGIN(bugprone-macro-parentheses): it takes the pointer for a product */

@@ -78,10 +78,11 @@ static void *alloc_small(struct cache *cache, size_t size)
 static void *alloc_medium(struct cache *cache, size_t size, struct range *zeros)
 {
     size_t wanted = cache_miss_medium(cache, size);
-    struct arena *arena = arenas_enter();
+    void *pointer = cache->medium.size ? bands_pop_above(&cache->medium, size) : NULL;
+    struct arena *arena = pointer ? NULL : arenas_enter();
     if (!arena)
-        return NULL;
-    void *pointer = stash_take(arena, &size);
+        return pointer;
+    pointer = process_has_one_thread() ? NULL : stash_take(arena, &size, &cache->medium);
     if (!pointer)
         return alloc_from_arena(arena, max_size(wanted, size) - BLOCK_HEADER, BLOCK_ALIGN, zeros);
     reclaim_leave(arena);
@@ -113,14 +114,26 @@ static NOINLINE void *alloc_miss(size_t size, struct range *zeros)
     return pointer ? pointer : alloc_uncached(size, BLOCK_ALIGN, zeros);
 }
 
+/* `size` is medium, and its band in the thread's cache has nothing that fits. */
+static NOINLINE void *alloc_near_miss(size_t size, struct range *zeros)
+{
+    struct bands *bands = &thread_own.cache->medium;
+    size_t block = block_size_for(size);
+    void *pointer = bands->size && !bands_peek(bands, block) ? bands_pop_above(bands, block) : NULL;
+    if (!pointer)
+        return alloc_miss(size, zeros);
+    return thread_count_slow() ? pointer : thread_pass(pointer);
+}
+
 INLINE void *alloc_beyond_small(size_t size, struct range *zeros)
 {
     struct cache *cache = thread_own.cache;
     if (size > SMALL_MAX && size <= MEDIUM_MAX - BLOCK_HEADER && cache) {
         size_t block = round_up(size + BLOCK_HEADER, BLOCK_ALIGN);
         void *pointer = bands_pop(&cache->medium, block, block);
-        if (pointer)
-            return thread_count_slow() ? pointer : thread_pass(pointer);
+        if (unlikely(!pointer))
+            return alloc_near_miss(size, zeros);
+        return thread_count_slow() ? pointer : thread_pass(pointer);
     }
     return alloc_miss(size, zeros);
 }
@@ -187,9 +200,8 @@ void *alloc_aligned(size_t size, size_t alignment)
         return alloc_fast(size);
     struct cache *cache = thread_own.cache;
     if (cache && alloc_aligned_is_small(size, alignment)) {
-        size_t rounded = round_up(size, alignment);
-        if (cache->lists[small_class(rounded)])
-            return alloc_pop_small(rounded);
+        if (alloc_has_small(round_up(size, alignment)))
+            return alloc_take_small(round_up(size, alignment));
     } else if (cache && size <= MEDIUM_MAX - BLOCK_HEADER && size_is_medium(block_size_for(size))) {
         struct link *first = bands_peek(&cache->medium, block_size_for(size));
         void *pointer = (uintptr_t)first & (alignment - 1)
@@ -205,5 +217,6 @@ bool alloc_trim(void)
 {
     thread_drain();
     release_deferred();
+    release_depots();
     return reclaim_all();
 }

@@ -31,32 +31,55 @@ INLINE bool alloc_aligned_is_small(size_t size, size_t alignment)
            (alignment <= CACHE_LINE || size > alignment / 2);
 }
 
-/* A block of at most SMALL_MAX bytes from this thread's cache, which exists; or NULL. Its first 16 bytes are zero. */
-INLINE void *alloc_pop_small(size_t size)
+/* Whether this thread's cache, which exists, has a block for a size of at most SMALL_MAX. A broken seal is left for the
+ * slow path to report, which spares the fast one a stack frame. */
+INLINE bool alloc_has_small(size_t size)
+{
+    const struct link *first = thread_own.cache->lists[small_class(size)];
+    return likely(first && link_is_sealed(first));
+}
+
+/* Gives that block. Its first 16 bytes are zero. */
+INLINE void *alloc_take_small(size_t size)
 {
     size_t class = small_class(size);
-    struct cache *cache = thread_own.cache;
-    if (unlikely(!cache->lists[class]))
-        return NULL;
-    void *pointer = cache_pop(&cache->lists[class]);
-    return thread_count_take(class) ? pointer : thread_pass(pointer);
+    struct link **list = &thread_own.cache->lists[class], *block = *list, *next = block->next;
+    if (!thread_count_take(class))
+        return thread_take_and_look(size);
+    *block = (struct link){0};
+    *list = next;
+    return block;
 }
 
 INLINE void *alloc_fast(size_t size)
 {
-    void *pointer = alloc_may_be_cached(size) ? alloc_pop_small(size) : NULL;
-    return likely(pointer) ? pointer : alloc_slow(size);
+    return alloc_may_be_cached(size) && alloc_has_small(size) ? alloc_take_small(size) : alloc_slow(size);
 }
 
 /* The call is counted already. */
-void alloc_free_small_slow(void *pointer, size_t class, uint16_t generation);
+void alloc_free_small_slow(void *pointer, const struct granule *slab);
 
-INLINE void alloc_free_small(void *pointer, size_t class, uint16_t generation)
+/* The block is of that slab's class and generation, though the slab may have dissolved. */
+INLINE void alloc_free_small(void *pointer, const struct granule *slab)
 {
+    size_t class = slab->class;
+    uint64_t key = link_key_in(pointer, slab->generation);
     if (thread_count_give(class))
-        cache_push(&thread_own.cache->lists[class], pointer, generation);
+        cache_push(&thread_own.cache->lists[class], pointer, key);
     else
-        alloc_free_small_slow(pointer, class, generation);
+        alloc_free_small_slow(pointer, slab);
+}
+
+/* Takes a block that the cache's medium lists had no room for. */
+void alloc_free_medium_slow(void *pointer, size_t size);
+
+/* The thread has a cache, and `size` is the block's. */
+INLINE void alloc_free_medium(void *pointer, size_t size)
+{
+    if (unlikely(!bands_push(&thread_own.cache->medium, pointer, size)))
+        alloc_free_medium_slow(pointer, size);
+    else if (!thread_count_slow())
+        thread_look();
 }
 
 /* Takes NULL too. */
@@ -64,7 +87,7 @@ INLINE void alloc_free_fast(void *pointer)
 {
     struct granule *slab = locate_small(pointer);
     if (likely(slab))
-        alloc_free_small(pointer, slab->class, slab->generation);
+        alloc_free_small(pointer, slab);
     else if (pointer)
         alloc_free_slow(pointer);
 }

@@ -16,14 +16,20 @@ static NOINLINE void alloc_free_uncached(void *pointer, size_t usable)
     thread_enter();
 }
 
-NOINLINE void alloc_free_small_slow(void *pointer, size_t class, uint16_t generation)
+NOINLINE void alloc_free_small_slow(void *pointer, const struct granule *slab)
 {
     if (thread_own.cache) {
-        thread_overflow(pointer, class, generation);
+        thread_overflow(pointer, slab->class, slab->generation);
     } else {
         thread_own.meter = 0;
-        alloc_free_uncached(pointer, class * BLOCK_ALIGN);
+        alloc_free_uncached(pointer, slab_size(slab));
     }
+}
+
+NOINLINE void alloc_free_medium_slow(void *pointer, size_t size)
+{
+    cache_overflow_medium(thread_own.cache, pointer, size);
+    thread_enter();
 }
 
 NOINLINE void alloc_free_slow(void *pointer)
@@ -34,14 +40,12 @@ NOINLINE void alloc_free_slow(void *pointer)
     if (likely(place.kind == KIND_HEAP)) {
         heap_check_after(block_of(pointer), os_secret);
         if (likely(cache && size_is_medium(size))) {
-            if (!bands_push(&cache->medium, pointer, size))
-                cache_overflow_medium(cache, place.arena, pointer);
-            thread_enter();
+            alloc_free_medium(pointer, size);
             return;
         }
     }
     if (place.kind == KIND_SMALL) {
-        alloc_free_small(pointer, small_class(place.usable), place.granule->generation);
+        alloc_free_small(pointer, place.granule);
     } else if (place.kind == KIND_HUGE) {
         huge_free(pointer);
         thread_enter();

@@ -36,6 +36,9 @@ static void *resize_without_copy(void *pointer, struct place place, size_t size)
     /* A block that grows very large leaves the heap, so that from then on it needs no room for a second copy. */
     if (size > max_size(place.usable, HUGE_ALWAYS) && huge_suits(size))
         return NULL;
+    /* The next header is sound at all times, so a neighbour in use shows without the lock. */
+    if (size > place.usable && block_is_used(block_after(block_of(pointer))))
+        return NULL;
     if (!lock_take(&place.arena->lock))
         return size <= place.usable ? pointer : NULL;
     struct heap *heap = &place.arena->heap;
@@ -70,16 +73,16 @@ static NOINLINE void *resize_slow(void *pointer, size_t size)
 
 static NOINLINE void *resize_small(void *pointer, size_t size, const struct granule *slab)
 {
-    void *moved = size <= SMALL_MAX && thread_own.cache ? alloc_pop_small(size) : NULL;
-    if (!moved)
+    if (size > SMALL_MAX || !thread_own.cache || !alloc_has_small(size))
         return resize_slow(pointer, size);
+    void *moved = alloc_take_small(size);
     /* Both blocks have whole units, and mostly so few that a call would take longer. */
     size_t units = min_size(small_class(size), slab->class);
     for (size_t offset = 0; offset < units * BLOCK_ALIGN; offset += BLOCK_ALIGN) {
         memcpy((char *)moved + offset, (char *)pointer + offset, BLOCK_ALIGN);
         KEEP_WHOLE(offset);
     }
-    alloc_free_small(pointer, slab->class, slab->generation);
+    alloc_free_small(pointer, slab);
     return moved;
 }
 

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "arena/bands.h"
+#include "arena/depot.h"
 #include "base/lock.h"
 #include "base/os.h"
 #include "heap/heap.h"
@@ -24,10 +25,11 @@ struct arena {
         size_t held, dense, loose, stashed, fresh;
         _Atomic size_t dirty;
     } reported;
-    uint32_t round;   /* of decay, that was last begun here */
-    size_t stale;     /* bytes of the stash that it has yet to empty */
-    size_t unchecked; /* calls since the last check, in a build with MYMALLOC_CHECKS */
+    uint32_t round;              /* of decay, that was last begun here */
+    size_t stale, stale_batches; /* bytes of the stash and of the depot that it has yet to empty */
+    size_t unchecked;            /* calls since the last check, in a build with MYMALLOC_CHECKS */
     struct bands stash;
+    struct depot depot;
     struct {
         char *rings[SMALL_CLASSES];
         uint32_t counts[SMALL_CLASSES];   /* of the slabs in each ring */

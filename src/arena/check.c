@@ -58,5 +58,8 @@ const char *check_arena(const struct arena *arena)
         return "a page in use is marked as free";
     if (dirty != arena->pages.dirty || clean != arena->pages.clean || mapped != pages_mapped(&arena->pages))
         return "the totals of pages are wrong";
-    return spare == arena->slabs.spare ? bands_check(&arena->stash) : "the total of spare slab bytes is wrong";
+    if (spare != arena->slabs.spare)
+        return "the total of spare slab bytes is wrong";
+    const char *damage = bands_check(&arena->stash);
+    return damage ? damage : depot_check(&arena->depot);
 }

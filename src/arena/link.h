@@ -27,15 +27,17 @@ INLINE uint64_t link_key_in(const struct link *link, uint16_t generation)
     return key;
 }
 
-INLINE uint64_t link_seal(const struct link *link, const struct link *next, uint16_t generation)
+/* `key` is from link_key_in. */
+INLINE void link_write_under(struct link *link, struct link *next, uint64_t key)
 {
-    return (uintptr_t)next << 16 ^ link_key_in(link, generation);
+    link->next = next;
+    KEEP_AFTER(next, link->next);
+    link->seal = (uintptr_t)next << 16 ^ key;
 }
 
 INLINE void link_write(struct link *link, struct link *next, uint16_t generation)
 {
-    link->seal = link_seal(link, next, generation);
-    link->next = next;
+    link_write_under(link, next, link_key_in(link, generation));
 }
 
 /* Whether the seal fits the link, in any generation. */
@@ -61,6 +63,15 @@ INLINE struct link *link_follow(const struct link *link)
     if (unlikely(!link_is_sealed(link)))
         fatal(FAULT_LINK, link);
     return link->next;
+}
+
+/* Makes a listed block the last of its list, and gives the rest. */
+INLINE struct link *link_cut(struct link *link)
+{
+    struct link *next = link_follow(link);
+    link->next = NULL;
+    link->seal ^= (uintptr_t)next << 16;
+    return next;
 }
 
 /* Takes the block off the front of its list, and gives the rest. */

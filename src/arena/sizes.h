@@ -11,11 +11,16 @@
 /* The largest heap block that is cached. Filling a larger one takes far longer than locking its arena. */
 #define MEDIUM_MAX (MEDIUM_MIN << MEDIUM_DOUBLINGS)
 #define MEDIUM_DOUBLINGS 7
-/* 8 bands for each doubling. Finer ones waste less of a block, but each needs its own depth, so only the last two
- * doublings, where the waste is pages, have 16. */
+/* 8 bands for each doubling, but none wider than this. Finer ones waste less of a block, but each needs its own depth.
+ */
 #define MEDIUM_SUB_SHIFT 3
-#define MEDIUM_FINE_MIN (MEDIUM_MAX / 4)
-#define MEDIUM_BANDS ((MEDIUM_DOUBLINGS + 2) << MEDIUM_SUB_SHIFT)
+#define MEDIUM_WIDTH_MAX ((size_t)1024)
+#define MEDIUM_BANDS 88
+/* The width of the narrowest band. */
+#define MEDIUM_STEP (MEDIUM_MIN >> MEDIUM_SUB_SHIFT)
+
+/* The band of each step of sizes. */
+extern HIDDEN const uint8_t medium_bands[MEDIUM_MAX / MEDIUM_STEP];
 
 /* A class's number is its size in units of BLOCK_ALIGN. Class 0 has no blocks. */
 INLINE size_t small_class(size_t size)
@@ -31,14 +36,11 @@ INLINE bool size_is_medium(size_t size)
 
 INLINE size_t medium_band(size_t size)
 {
-    size_t coarse = size_rank(size - 1, 0, MEDIUM_SUB_SHIFT) - size_rank(MEDIUM_MIN, 0, MEDIUM_SUB_SHIFT);
-    size_t fine =
-        size_rank(size - 1, 0, MEDIUM_SUB_SHIFT + 1) - size_rank(MEDIUM_MAX, 0, MEDIUM_SUB_SHIFT + 1) + MEDIUM_BANDS;
-    return size > MEDIUM_FINE_MIN ? fine : coarse;
+    return medium_bands[(size - 1) / MEDIUM_STEP];
 }
 
 /* The largest size in the same band. */
 INLINE size_t medium_top(size_t size)
 {
-    return round_up(size, (size_t)1 << (log2_floor(size - 1) - MEDIUM_SUB_SHIFT - (size > MEDIUM_FINE_MIN)));
+    return round_up(size, min_size((size_t)1 << (log2_floor(size - 1) - MEDIUM_SUB_SHIFT), MEDIUM_WIDTH_MAX));
 }

@@ -6,8 +6,9 @@
 #include "arena/arena.h"
 #include "arena/link.h"
 
-/* Gives a block of at least `*size` bytes; or NULL, and the size to take from the heap. */
-void *stash_take(struct arena *arena, size_t *size);
+/* Gives a block of at least `*size` bytes; or NULL, and the size to take from the heap. A few more of its band go to
+ * `cache`, if there is room. */
+void *stash_take(struct arena *arena, size_t *size, struct bands *cache);
 /* If the stash is full, the block goes to the heap. */
 void stash_put(struct arena *arena, struct link *block);
 /* Gives the heap one block, and returns its size; or 0 if the stash is empty. */

@@ -13,6 +13,8 @@
 #define COLD __attribute__((cold, noinline))
 /* Stops the compiler from taking a value apart, where it would make a fast path longer. */
 #define KEEP_WHOLE(value) __asm__("" : "+r"(value))
+/* The same, and what uses the value next comes after the store to `object`, so that it needs no copy. */
+#define KEEP_AFTER(value, object) __asm__("" : "+r"(value) : "m"(object))
 /* On the definition of a public function; preload/exports.map lists the same names. */
 #define EXPORT __attribute__((visibility("default")))
 /* On the declaration of shared data, so that it is reached without the GOT. */

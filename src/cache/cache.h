@@ -20,6 +20,8 @@ struct cache {
     size_t loan;     /* bytes borrowed from the budget */
     size_t turnover; /* bytes; see rule_widens */
     uint32_t round;
+    uint32_t glances; /* see thread.c; anything that leaves work for a look clears it */
+    uint64_t looked_ms;
     uint32_t stale_classes; /* what this round of decay has yet to empty */
     size_t stale_bytes;
     struct bands medium;
@@ -38,12 +40,12 @@ void cache_init(struct cache *cache, struct habits habits);
 void *cache_refill(struct cache *cache, size_t size);
 /* For a medium request that the cache could not serve. Gives the block size to ask for. */
 size_t cache_miss_medium(struct cache *cache, size_t size);
-/* Takes a block of that arena, which the medium lists have no room for. */
-void cache_overflow_medium(struct cache *cache, const struct arena *arena, struct link *block);
+/* Takes a block of that size, which the medium lists have no room for. */
+void cache_overflow_medium(struct cache *cache, struct link *block, size_t size);
 /* Returns one batch of blocks, if the cache is untidy. */
 void cache_tidy(struct cache *cache);
-/* Returns every block, and the loan. */
-void cache_drain(struct cache *cache);
+/* Returns every block, and the loan. If it `shares`, small blocks may wait in a depot for the next thread. */
+void cache_drain(struct cache *cache, bool shares);
 /* As heap_check. */
 const char *cache_check(const struct cache *cache);
 
@@ -62,8 +64,8 @@ INLINE void *cache_pop(struct link **list)
     return block;
 }
 
-INLINE void cache_push(struct link **list, struct link *block, uint16_t generation)
+INLINE void cache_push(struct link **list, struct link *block, uint64_t key)
 {
-    link_write(block, *list, generation);
+    link_write_under(block, *list, key);
     *list = block;
 }

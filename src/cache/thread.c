@@ -2,6 +2,7 @@
 
 #include "base/libc.h"
 #include "base/tuning.h"
+#include "base/vdso.h"
 #include "central/reclaim.h"
 #include "central/release.h"
 #include "pages/budget.h"
@@ -11,6 +12,14 @@
 #define THREAD_CALLS 56
 /* The meter's low bits start half way, as their sum may be negative. */
 #define METER_ZERO (METER_CALL / 2)
+/* A thread whose looks come within these milliseconds, and find nothing to do, makes this many glances before the next:
+ * those only check the cache's limit. */
+#define THREAD_BUSY_MS 8
+#define THREAD_GLANCES 3
+/* A busy thread that ends is likely to be replaced by one like it, which gets its cache after only these calls. At most
+ * so many are expected at a time. */
+#define THREAD_HEIR_CALLS 2
+#define THREAD_HEIRS_MAX 64
 #define THREAD_BUCKET_SHIFT 7
 
 /* It lives in the heap, not in TLS, so it may safely outlast its thread. */
@@ -30,11 +39,19 @@ static struct {
     struct libc_key key;
     _Atomic bool has_key; /* its release store publishes `key` */
     struct habits habits;
+    _Atomic size_t heirs; /* races only miscount them */
     struct thread *buckets[1 << THREAD_BUCKET_SHIFT];
 } threads;
 
 const struct roster thread_roster = {threads.buckets, COUNT_OF(threads.buckets), offsetof(struct thread, next),
                                      &threads.lock};
+
+static void thread_set_small_end(size_t end)
+{
+    if (thread_own.small_end != end)
+        thread_own.guest_end = 0;
+    thread_own.small_end = end;
+}
 
 /* Where the registry has, or would have, the cache for this thread's TLS address. The caller holds its lock. */
 static struct thread **thread_slot(void)
@@ -52,12 +69,13 @@ static void thread_give_up_cache(void)
     if (!cache)
         return;
     struct habits habits = {cache->turnover, cache->quota.limit - cache->quota.limit / 8};
-    cache_drain(cache);
+    cache_drain(cache, true);
     /* A fork may be waiting for this thread to end, so the empty cache is left to be adopted. */
     if (!lock_take(&threads.lock))
         return;
     *thread_slot() = ((struct thread *)cache)->next;
     threads.habits = habits;
+    store_relaxed(&threads.heirs, min_size(load_relaxed(&threads.heirs) + 1, THREAD_HEIRS_MAX));
     lock_release(&threads.lock);
     release_block((struct link *)cache);
 }
@@ -109,9 +127,10 @@ static COLD void thread_make_cache(void)
     if (!thread)
         return;
     if (is_adopted) /* what the dead thread's meter had counted is lost */
-        cache_drain(&thread->cache);
+        cache_drain(&thread->cache, false);
     /* Setting the key may allocate, so the cache is in place first. */
-    thread_own = (struct local){&thread->cache, options.observed ? 0 : MEDIUM_MIN + 1, METER_ZERO, 0};
+    thread_own = (struct local){.cache = &thread->cache, .meter = METER_ZERO};
+    thread_set_small_end(options.observed ? 0 : MEDIUM_MIN + 1);
     libc_key_set(&threads.key);
 }
 
@@ -119,10 +138,16 @@ static COLD void thread_make_cache(void)
 static NOINLINE void thread_look_without_cache(void)
 {
     static THREAD_LOCAL bool has_called;
-    thread_own.calls = has_called && reclaim_decay() ? 0 : THREAD_CALLS / 2;
-    if (has_called)
+    if (has_called) {
+        thread_own.calls = release_decay(vdso_now_ms()) ? 0 : THREAD_CALLS / 2;
         thread_make_cache();
+        return;
+    }
     has_called = true;
+    size_t heirs = load_relaxed(&threads.heirs);
+    if (heirs)
+        store_relaxed(&threads.heirs, heirs - 1);
+    thread_own.calls = heirs ? THREAD_HEIR_CALLS : THREAD_CALLS / 2;
 }
 
 /* True if there is more to do. */
@@ -130,16 +155,22 @@ static NOINLINE bool thread_tidy(struct cache *cache)
 {
     /* Any block may keep a whole chunk mapped, and no other thread can reach it here. */
     if (load_relaxed(&os_is_short)) {
-        cache_drain(cache);
+        cache_drain(cache, false);
         return true;
     }
     if (!thread_own.small_end && !options.observed) /* an observer has come and gone */
-        thread_own.small_end = MEDIUM_MIN + 1;
+        thread_set_small_end(MEDIUM_MIN + 1);
     cache_tidy(cache);
     return cache_is_untidy(cache);
 }
 
-INLINE void thread_look_now(void)
+/* What the meter has counted of small blocks. */
+INLINE ptrdiff_t thread_metered(void)
+{
+    return ((thread_own.meter & (METER_CALL - 1)) - METER_ZERO) * (ptrdiff_t)BLOCK_ALIGN;
+}
+
+static NOINLINE void *thread_look_closely(void *block)
 {
     struct cache *cache = thread_own.cache;
     if (unlikely(!cache)) {
@@ -148,27 +179,50 @@ INLINE void thread_look_now(void)
         thread_give_up_cache();
     } else {
         if (unlikely(options.observed))
-            thread_own.small_end = 0;
-        cache->size += ((thread_own.meter & (METER_CALL - 1)) - METER_ZERO) * (ptrdiff_t)BLOCK_ALIGN;
-        bool has_more = reclaim_decay();
-        if (cache_is_untidy(cache) || load_relaxed(&os_is_short))
+            thread_set_small_end(0);
+        cache->size += thread_metered();
+        cache->is_dropping &= !block;
+        uint64_t now = vdso_now_ms();
+        bool has_more = release_decay(now), is_untidy = cache_is_untidy(cache) || load_relaxed(&os_is_short);
+        if (is_untidy)
             has_more |= thread_tidy(cache);
+        bool is_calm = !has_more && !is_untidy && !cache->is_dropping;
+        cache->glances = is_calm && now - cache->looked_ms < THREAD_BUSY_MS ? THREAD_GLANCES : 0;
+        cache->looked_ms = now;
         thread_own.calls = has_more ? 0 : THREAD_CALLS - 1;
         thread_own.meter = METER_ZERO + (cache->is_dropping ? 0 : thread_own.calls * METER_CALL);
     }
+    return block;
+}
+
+/* Gives back `block`, which is NULL unless the call allocates. */
+INLINE void *thread_look_now(struct cache *cache, void *block)
+{
+    if (unlikely(!cache || !cache->glances))
+        return thread_look_closely(block);
+    ptrdiff_t size = cache->size + thread_metered();
+    if (unlikely(size > (ptrdiff_t)cache->quota.limit))
+        return thread_look_closely(block);
+    cache->glances--;
+    cache->size = size;
+    thread_own.calls = THREAD_CALLS - 1;
+    thread_own.meter = METER_ZERO + (THREAD_CALLS - 1) * METER_CALL;
+    return block;
 }
 
 NOINLINE void thread_look(void)
 {
-    thread_look_now();
+    thread_look_now(thread_own.cache, NULL);
 }
 
 NOINLINE void *thread_pass(void *block)
 {
-    if (thread_own.cache)
-        thread_own.cache->is_dropping = false;
-    thread_look_now();
-    return block;
+    return thread_look_now(thread_own.cache, block);
+}
+
+NOINLINE void *thread_take_and_look(size_t size)
+{
+    return thread_pass(cache_pop(&thread_own.cache->lists[small_class(size)]));
 }
 
 NOINLINE void thread_overflow(struct link *block, size_t class, uint16_t generation)
@@ -181,7 +235,7 @@ NOINLINE void thread_overflow(struct link *block, size_t class, uint16_t generat
             return;
     } else {
         cache->is_dropping = false;
-        cache_push(&cache->lists[class], block, generation);
+        cache_push(&cache->lists[class], block, link_key_in(block, generation));
     }
     thread_look();
 }
@@ -193,7 +247,7 @@ bool thread_widens(size_t size)
     cache->turnover = rule_turnover_after(cache->turnover, size, peak);
     bool wide = rule_widens(cache->turnover, peak);
     if (!options.observed)
-        thread_own.small_end = (wide ? SMALL_MAX : MEDIUM_MIN) + 1;
+        thread_set_small_end((wide ? SMALL_MAX : MEDIUM_MIN) + 1);
     return wide;
 }
 
@@ -201,7 +255,7 @@ void thread_drain(void)
 {
     if (!thread_own.cache)
         return;
-    cache_drain(thread_own.cache);
+    cache_drain(thread_own.cache, false);
     thread_own.meter = METER_ZERO;
 }
 

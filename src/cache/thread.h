@@ -7,14 +7,15 @@
 
 /* One word counts down the calls to the next look, in its top bits, and adds up the classes of the small blocks that
  * have come and gone since the last, in the others. So the fast paths do both with one addition. */
-#define METER_CALL ((int32_t)1 << 24)
+#define METER_CALL ((ptrdiff_t)1 << 24)
 
 /* All zeros are a thread without a cache, which every call sends to the slow path. */
 struct local {
     struct cache *cache;
     size_t small_end; /* the fast path serves fewer bytes than this */
-    int32_t meter;
-    int32_t calls; /* counts down the slow paths' calls likewise */
+    size_t guest_end; /* the same for operator new, which copies it here; 0 again whenever that changes */
+    ptrdiff_t meter;
+    ptrdiff_t calls; /* counts down the slow paths' calls likewise */
 };
 
 extern HIDDEN THREAD_LOCAL struct local thread_own;
@@ -29,6 +30,8 @@ bool thread_may_get_cache(void);
  * form gives back its argument, so that a fast path can end in it. */
 __attribute__((returns_nonnull)) void *thread_pass(void *block);
 void thread_look(void);
+/* Gives the small block that thread_count_take has counted and refused. */
+__attribute__((returns_nonnull)) void *thread_take_and_look(size_t size);
 /* Takes a small block that thread_count_give has counted and refused. */
 void thread_overflow(struct link *block, size_t class, uint16_t generation);
 /* Whether a request of over MEDIUM_MIN and at most SMALL_MAX bytes counts as small. Sets `small_end` to match. */
@@ -43,14 +46,14 @@ void thread_thaw(bool in_child);
  * false, thread_look must follow. */
 INLINE bool thread_count_take(size_t class)
 {
-    int32_t change = METER_CALL + (int32_t) class;
+    ptrdiff_t change = METER_CALL + (ptrdiff_t) class;
     KEEP_WHOLE(change);
     return likely((thread_own.meter -= change) >= 0);
 }
 
 INLINE bool thread_count_give(size_t class)
 {
-    int32_t change = (int32_t) class - METER_CALL;
+    ptrdiff_t change = (ptrdiff_t) class - METER_CALL;
     KEEP_WHOLE(change);
     return likely((thread_own.meter += change) >= 0);
 }

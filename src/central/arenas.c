@@ -72,8 +72,7 @@ NOINLINE struct arena *arenas_enter_slow(void)
 {
     struct arena *arena = arenas_mine;
     /* Threads that only free here are no reason to move: they would follow. */
-    if (!arena ||
-        (load_relaxed(&arena->last_allocator) != &arenas_mine && ++arenas_collisions % ARENAS_PATIENCE == 0)) {
+    if (!arena || (arenas_serves_another(arena) && ++arenas_collisions % ARENAS_PATIENCE == 0)) {
         struct arena *other = arenas_of_core(arena ? vdso_core() % ARENAS_CORES : 0);
         arenas_mine = arena = other ? other : arena;
     }

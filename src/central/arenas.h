@@ -36,6 +36,12 @@ INLINE struct arena *arenas_enter(void)
     return arena;
 }
 
+/* Whether the last thread to allocate there was not this one. */
+INLINE bool arenas_serves_another(const struct arena *arena)
+{
+    return load_relaxed(&arena->last_allocator) != &arenas_mine;
+}
+
 /* A thread that begins by freeing has inherited those blocks, and will replace them. Doing that in the same arena
  * leaves no other one half empty. */
 INLINE void arenas_follow(struct arena *arena)

@@ -17,21 +17,41 @@ struct place {
 /* Works out what is wrong with the pointer, and ends the process. */
 _Noreturn COLD void locate_failed(const void *pointer);
 
-/* The parts of `locate_unread` and of `locate` that the fast paths need: the slab of a small block, or NULL. */
-INLINE struct granule *locate_slab(const void *pointer)
+/* The next four are the parts of `locate` that the fast paths need. Each gives NULL or 0 where it is not sure. */
+INLINE struct leaf *locate_leaf(const void *pointer)
 {
-    if (!pagemap_is_direct(pointer))
-        return NULL;
-    struct granule *slab = leaf_granule(load_relaxed(&pagemap_slot(pointer)->leaf), pointer);
-    if (!slab)
-        __builtin_unreachable();
-    return likely(slab_has_block(slab, pointer)) ? slab : NULL;
+    return pagemap_first_leaf(pointer, pagemap_tag(pointer));
 }
 
+/* The slab of a small block that is in use. */
 INLINE struct granule *locate_small(const void *pointer)
 {
-    struct granule *slab = locate_slab(pointer);
-    return likely(slab && !link_may_be_listed(pointer, slab->generation)) ? slab : NULL;
+    struct leaf *leaf = locate_leaf(pointer);
+    struct granule *slab = leaf ? leaf_granule(leaf, pointer) : NULL;
+    return likely(leaf && slab_has_block(slab, pointer) && !link_may_be_listed(pointer, slab->generation)) ? slab
+                                                                                                           : NULL;
+}
+
+/* The header of a heap block that is in use or listed. The pointer is not that of a block in a slab. */
+INLINE uint64_t locate_header(struct leaf *leaf, const void *pointer)
+{
+    const struct region *region = leaf_region(leaf, pointer);
+    if (unlikely(!region_owns(region, pointer) || pointer == region->chunk || (uintptr_t)pointer % BLOCK_ALIGN ||
+                 leaf_granule(leaf, pointer)->magic == SPAN_MAGIC))
+        return 0;
+    uint64_t header = block_header(block_of(pointer));
+    return likely(header & BLOCK_USED && block_header_is_sound(block_of(pointer), header, os_secret)) ? header : 0;
+}
+
+/* The block size of a medium block that is in use, has not overflowed, and is no observer's concern. */
+INLINE size_t locate_medium(struct leaf *leaf, const void *pointer)
+{
+    uint64_t header = locate_header(leaf, pointer);
+    size_t size = header & (BLOCK_MAX | BLOCK_WITHHELD);
+    if (unlikely(!size_is_medium(size) || header & BLOCK_SAMPLED || link_may_be_listed(pointer, 0)))
+        return 0;
+    const struct block *after = block_at(block_of(pointer), size);
+    return likely(block_header_is_sound(after, block_header(after), os_secret)) ? size : 0;
 }
 
 /* Returns only for the start of a block that is ours, and in use or listed. It reads none of the block's own bytes,
@@ -45,17 +65,16 @@ INLINE struct place locate_unread(const void *pointer)
     const struct region *region = leaf_region(leaf, pointer);
     if (slab_has_block(granule, pointer))
         return (struct place){KIND_SMALL, slab_size(granule), granule, NULL};
-    if (likely(region_owns(region, pointer))) {
+    uint64_t header = locate_header(leaf, pointer);
+    if (likely(header)) {
+        if (unlikely(header & BLOCK_WITHHELD))
+            return (struct place){KIND_SMALL, block_usable(header), granule, NULL};
+        return (struct place){KIND_HEAP, (header & BLOCK_MAX) - BLOCK_HEADER, granule, region->arena};
+    }
+    if (region_owns(region, pointer)) {
         const struct span *span = span_of(granule);
         if (span && span_has_block(span, pointer) && !span_block_is_free(span, pointer))
             return (struct place){KIND_SPAN, span->size, granule, region->arena};
-        const struct block *block = block_of(pointer);
-        uint64_t header = likely(pointer != region->chunk && !span) ? block_header(block) : 0;
-        if (likely(header & BLOCK_USED && block_header_is_sound(block, header, os_secret))) {
-            if (unlikely(header & BLOCK_WITHHELD))
-                return (struct place){KIND_SMALL, block_usable(header), granule, NULL};
-            return (struct place){KIND_HEAP, (header & BLOCK_MAX) - BLOCK_HEADER, granule, region->arena};
-        }
     } else if (granule->huge == pointer && granule->huge_size) {
         return (struct place){KIND_HUGE, granule->huge_size, granule, NULL};
     }

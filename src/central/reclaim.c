@@ -6,6 +6,7 @@
 #include "base/vdso.h"
 #include "central/kept.h"
 #include "pages/budget.h"
+#include "pages/fault.h"
 #include "pages/purge.h"
 
 /* The most that one step of decay takes from a stash, in blocks, and from the kept mappings, in bytes. */
@@ -27,13 +28,13 @@ static size_t reclaim_report(struct arena *arena)
                            .dense = arena->heap.used - arena->loose - arena->reported.dense,
                            .loose = arena->loose - arena->reported.loose,
                            .dirty = pages->dirty - load_relaxed(&arena->reported.dirty),
-                           .cached = arena->stash.size - arena->reported.stashed};
+                           .cached = arena->stash.size + arena->depot.size - arena->reported.stashed};
     budget_report(change, pages->fresh - arena->reported.fresh, pages->refaulted);
     arena->pages.refaulted = 0;
     arena->reported.held = pages->held;
     arena->reported.dense += change.dense;
     arena->reported.loose = arena->loose;
-    arena->reported.stashed = arena->stash.size;
+    arena->reported.stashed += change.cached;
     arena->reported.fresh = pages->fresh;
     store_relaxed(&arena->reported.dirty, pages->dirty);
     return min_size(change.held, -change.held);
@@ -102,6 +103,13 @@ void reclaim_meet_budget(size_t moved)
     }
 }
 
+NOINLINE void reclaim_unlock(struct arena *arena)
+{
+    struct errand errand = fault_take_errand(&arena->pages);
+    lock_release(&arena->lock);
+    fault_run_errand(&arena->pages, errand);
+}
+
 NOINLINE void reclaim_leave_slow(struct arena *arena)
 {
     /* The heap is growing, so memory that is idle in it should serve. */
@@ -110,11 +118,12 @@ NOINLINE void reclaim_leave_slow(struct arena *arena)
             dissolve_begin(arena);
         dissolve_step(arena);
         size_t fresh = min_size(arena->pages.fresh - arena->reported.fresh, RECLAIM_REPORT_STEP);
+        arena->depot.quota.limit = excess_of(arena->depot.quota.limit, fresh);
         while (fresh && arena->stash.size)
             fresh = excess_of(fresh, stash_evict(arena));
     }
     size_t moved = reclaim_report(arena);
-    lock_release(&arena->lock);
+    reclaim_unlock(arena);
     reclaim_keep_time(); /* or a program that makes few calls, but large ones, would find its pages dated too early */
     reclaim_meet_budget(moved);
 }
@@ -140,27 +149,38 @@ static COLD void reclaim_begin_round(uint64_t due, uint64_t now)
     store_relaxed(&decay.left, arenas_count() + 1);
 }
 
-void reclaim_keep_time(void)
+bool reclaim_is_due(uint64_t now_ms)
 {
-    uint64_t now = vdso_now_ms(), due = load_relaxed(&decay.due);
-    if (unlikely(now >= due))
-        reclaim_begin_round(due, now);
+    uint64_t due = load_relaxed(&decay.due);
+    if (unlikely(now_ms >= due))
+        reclaim_begin_round(due, now_ms);
+    return unlikely(load_relaxed(&decay.left));
 }
 
-/* First the stash, then the slabs, then the pages. It unlocks the arena. False if its round is over. */
-static bool reclaim_decay_arena(struct arena *arena)
+void reclaim_keep_time(void)
+{
+    reclaim_is_due(vdso_now_ms());
+}
+
+/* First the depot and the stash, then the slabs, then the pages. It unlocks the arena. False if its round is over. */
+static bool reclaim_decay_arena(struct arena *arena, struct link **stale)
 {
     if (arena->round != load_relaxed(&pages_round)) {
         arena->round = load_relaxed(&pages_round);
         arena->stale = arena->stash.size;
         arena->stash.quota = rule_quota_after_round(arena->stash.quota);
+        arena->stale_batches = arena->depot.size;
+        arena->depot.quota = rule_quota_after_round(arena->depot.quota);
         if (rule_dissolves_for_decay(arena->slabs.spare, arena->heap.used, arena->slabs.reused))
             dissolve_begin(arena);
         arena->slabs.reused = 0;
     }
+    struct batch batch = arena->stale_batches ? depot_evict(&arena->depot) : (struct batch){0};
+    arena->stale_batches = batch.first ? excess_of(arena->stale_batches, batch_size(batch)) : 0;
+    *stale = batch.first;
     struct purge purge = {0};
-    bool has_more =
-        arena->stale || dissolve_step(arena) || (budget_lets_decay() && purge_plan_stale(&arena->pages, &purge));
+    bool has_more = batch.first || arena->stale || dissolve_step(arena) ||
+                    (budget_lets_decay() && purge_plan_stale(&arena->pages, &purge));
     for (size_t blocks = RECLAIM_STEP_BLOCKS; blocks && arena->stale; blocks--)
         arena->stale = arena->stash.size ? excess_of(arena->stale, stash_evict(arena)) : 0;
     reclaim_finish(arena, &purge);
@@ -168,29 +188,23 @@ static bool reclaim_decay_arena(struct arena *arena)
 }
 
 /* Passes over those that have nothing to do. */
-static NOINLINE bool reclaim_step(size_t left)
+bool reclaim_decay(struct link **stale)
 {
-    do {
+    *stale = NULL;
+    for (size_t left = load_relaxed(&decay.left); left; left--) {
         size_t index = load_relaxed(&decay.turn) % (arenas_count() + 1);
         if (!index && budget_lets_decay() && kept_shrink(RECLAIM_STEP_KEPT, 2))
             return true;
         /* Whoever holds it will be back here soon. */
         if (index && !lock_try(&arenas_at(index - 1)->lock))
             return false;
-        if (index && reclaim_decay_arena(arenas_at(index - 1)))
+        if (index && reclaim_decay_arena(arenas_at(index - 1), stale))
             return true;
         if (!atomic_compare_exchange_strong(&decay.left, &left, left - 1))
             return false;
         store_relaxed(&decay.turn, index + 1);
-    } while (--left);
+    }
     return false;
-}
-
-bool reclaim_decay(void)
-{
-    reclaim_keep_time();
-    size_t left = load_relaxed(&decay.left);
-    return unlikely(left) && reclaim_step(left);
 }
 
 /* The caller holds the arena's lock. */

@@ -13,6 +13,8 @@
 #define RECLAIM_REPORT_STEP (256 * KIB)
 
 void reclaim_leave_slow(struct arena *arena);
+/* Unlocks the arena, and then runs its errand. */
+void reclaim_unlock(struct arena *arena);
 void reclaim_check_now_and_then(struct arena *arena);
 
 /* Purges while the budget is exceeded, with work in proportion to `moved`, the bytes that the calling operation has
@@ -20,9 +22,12 @@ void reclaim_check_now_and_then(struct arena *arena);
 void reclaim_meet_budget(size_t moved);
 /* Looks at the clock, and begins a round of decay if it is time. */
 void reclaim_keep_time(void);
-/* That, and one step of the round. True if the next call should take another. */
-bool reclaim_decay(void);
-/* Gives back all that can be. False if that is nothing. */
+/* The same for a caller that has read the clock. True if the round has steps left. */
+bool reclaim_is_due(uint64_t now_ms);
+/* Takes one of them. `stale` gets a list of blocks for the caller to release, or NULL. True if the next call should
+ * take another step. */
+bool reclaim_decay(struct link **stale);
+/* Gives back all that can be, but for the depots. False if that is nothing. */
 bool reclaim_all(void);
 
 /* Unlocks an arena, however it was locked, and settles with the budget. */
@@ -35,6 +40,8 @@ INLINE void reclaim_leave(struct arena *arena)
     size_t fresh_step = arena->dissolving.slabs ? 0 : RECLAIM_REPORT_STEP;
     if (unlikely(dirty_drift > 2 * RECLAIM_REPORT_STEP || arena->pages.fresh - arena->reported.fresh > fresh_step))
         reclaim_leave_slow(arena);
+    else if (unlikely(arena->pages.has_errand))
+        reclaim_unlock(arena);
     else
         lock_release(&arena->lock);
 }

@@ -54,13 +54,16 @@ void release_blocks(struct link **blocks, size_t count, bool stashes)
     }
 }
 
-void release_to_stash(struct arena *arena, struct link *block)
+void release_to_own(struct arena *arena, struct link *block, bool stashes)
 {
     if (unlikely(!lock_try(&arena->lock))) {
-        release_blocks(&block, 1, true);
+        release_blocks(&block, 1, stashes);
         return;
     }
-    stash_put(arena, block);
+    if (stashes)
+        stash_put(arena, block);
+    else
+        arena_free(arena, block_of(block));
     reclaim_leave(arena);
 }
 
@@ -68,6 +71,67 @@ void release_block(struct link *block)
 {
     arenas_follow(pagemap_region(block)->arena);
     release_blocks(&block, 1, false);
+}
+
+/* The list is sealed. */
+static void release_list(struct link *list)
+{
+    while (list) {
+        struct link *blocks[BATCH_MAX];
+        size_t count = 0;
+        for (; list && count < BATCH_MAX; list = link_follow(list))
+            blocks[count++] = list;
+        release_blocks(blocks, count, false);
+    }
+}
+
+size_t release_batches(struct batch *batches, size_t count)
+{
+    struct arena *arena = pagemap_region(batches[0].first)->arena;
+    size_t taken = 0;
+    struct link *evicted = NULL;
+    if (lock_take(&arena->lock)) {
+        for (struct batch *batch = batches; batch < batches + count; batch++) {
+            if (depot_put(&arena->depot, *batch)) {
+                taken += batch_size(*batch);
+                batch->first = NULL;
+            }
+        }
+        if (arena->depot.size > arena->depot.quota.limit)
+            evicted = depot_evict(&arena->depot).first;
+        lock_release(&arena->lock);
+    }
+    struct link *blocks[BATCH_MAX];
+    size_t left = 0;
+    for (size_t index = 0; index < count; index++)
+        for (struct link *block = batches[index].first; block && left < BATCH_MAX; block = link_follow(block))
+            blocks[left++] = block;
+    release_blocks(blocks, left, false);
+    release_list(evicted);
+    return taken;
+}
+
+void release_depots(void)
+{
+    for (size_t index = 0; index < arenas_count(); index++) {
+        struct arena *arena = arenas_at(index);
+        /* Other threads may be adding more all the while. */
+        for (size_t left = SIZE_MAX; left && lock_take(&arena->lock);) {
+            left = min_size(left, arena->depot.size);
+            struct batch batch = depot_evict(&arena->depot);
+            left = batch.first ? excess_of(left, batch_size(batch)) : 0;
+            lock_release(&arena->lock);
+            release_list(batch.first);
+        }
+    }
+}
+
+NOINLINE bool release_decay_step(void)
+{
+    struct link *stale;
+    bool has_more = reclaim_decay(&stale);
+    release_list(stale);
+    return has_more;
 }
 
 void release_deferred(void)

@@ -7,10 +7,22 @@
 
 /* Locks each arena once, and reorders the array. If it `stashes`, all the blocks are medium. */
 void release_blocks(struct link **blocks, size_t count, bool stashes);
-/* For a medium block of that arena. */
-void release_to_stash(struct arena *arena, struct link *block);
+/* For a medium block of that arena, which is in no list. */
+void release_to_own(struct arena *arena, struct link *block, bool stashes);
 void release_block(struct link *block);
 void release_deferred(void);
+/* Offers batches, of at most BATCH_MAX blocks in all, to the depot of the first block's arena, since that is where such
+ * blocks are wanted. The rest go to their slabs. Gives the bytes that the depot took. */
+size_t release_batches(struct batch *batches, size_t count);
+/* Empties them all. */
+void release_depots(void);
+bool release_decay_step(void);
+
+/* Takes a step of decay, if one is due. True if the next call should take another. */
+INLINE bool release_decay(uint64_t now_ms)
+{
+    return reclaim_is_due(now_ms) && release_decay_step();
+}
 
 /* The short way for a small block, while there is one thread and one arena. False if it is not open. */
 INLINE bool release_alone(struct link *block)

@@ -88,21 +88,21 @@ INLINE size_t *block_footer_before(const struct block *block)
     return (size_t *)block - 1;
 }
 
-/* Covers the address, the sizes and BLOCK_USED: the other flags change without it. `key` is odd. */
+/* Its top bits cover the address, the sizes and BLOCK_USED: the other flags change without it. `key` is odd. */
 INLINE uint64_t block_checksum(const struct block *block, uint64_t header, uint64_t key)
 {
-    uint64_t covered = (header & (BLOCK_WITHHELD | BLOCK_MAX | BLOCK_USED)) << (60 - BLOCK_CHECKSUM_SHIFT);
-    return ((uintptr_t)block ^ covered) * key >> BLOCK_CHECKSUM_SHIFT;
+    return ((uintptr_t)block ^ (header & (BLOCK_WITHHELD | BLOCK_MAX | BLOCK_USED))) * key;
 }
 
 INLINE bool block_header_is_sound(const struct block *block, uint64_t header, uint64_t key)
 {
-    return header >> BLOCK_CHECKSUM_SHIFT == block_checksum(block, header, key);
+    return !((header ^ block_checksum(block, header, key)) >> BLOCK_CHECKSUM_SHIFT);
 }
 
 INLINE void block_write(struct block *block, size_t size, uint64_t flags, uint64_t key)
 {
-    store_relaxed(&block->header, block_checksum(block, size | flags, key) << BLOCK_CHECKSUM_SHIFT | size | flags);
+    uint64_t checksum = block_checksum(block, size | flags, key) >> BLOCK_CHECKSUM_SHIFT;
+    store_relaxed(&block->header, checksum << BLOCK_CHECKSUM_SHIFT | size | flags);
 }
 
 /* Makes a block in use report `usable` bytes, which is at most three words under what it has, until it is resized. */

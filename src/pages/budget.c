@@ -104,6 +104,11 @@ size_t budget_peak(void)
     return load_relaxed(&budget.peak);
 }
 
+size_t budget_used(void)
+{
+    return load_relaxed(&budget.dense) + load_relaxed(&budget.loose);
+}
+
 size_t budget_lent(void)
 {
     return load_relaxed(&budget.lent);

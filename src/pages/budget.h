@@ -36,6 +36,9 @@ bool budget_lets_keep(size_t size);
 /* The most bytes ever reported as held. */
 size_t budget_peak(void);
 
+/* Bytes in heap blocks that are in use, as last reported. */
+size_t budget_used(void);
+
 /* What thread caches have borrowed, in all, and a change to that. */
 size_t budget_lent(void);
 void budget_lend(size_t change);

@@ -30,12 +30,20 @@ bool evidence_vouches(struct watch *watch, char *start, size_t doubtful, size_t 
 {
     if (size > EVIDENCE_BLOCK_MAX)
         return false;
+    uint16_t seen = load_relaxed(&watch->seen);
     if (!(watch->due = excess_of(watch->due, doubtful))) {
-        watch->seen = (uint16_t)(watch->seen << 1 | (!watch->page || evidence_sees_written(watch->page)));
+        if (!(watch->ripe = watch->page)) /* the first looks follow each other closely */
+            store_relaxed(&watch->seen, seen = 1);
         watch->page = start + round_down(((uintptr_t)start * GOLDEN_RATIO >> 32) % doubtful, PAGE_UNIT);
-        watch->due = EVIDENCE_STRIDE * (watch->seen ? 1 : EVIDENCE_BACKOFF);
+        watch->due = EVIDENCE_STRIDE * (seen ? 1 : EVIDENCE_BACKOFF);
     }
-    return rule_trusts(watch->seen);
+    return rule_trusts(seen);
+}
+
+void evidence_look(struct watch *watch, const char *page)
+{
+    bool is_written = evidence_sees_written(page);
+    store_relaxed(&watch->seen, (uint16_t)(load_relaxed(&watch->seen) << 1 | is_written));
 }
 
 /* One from each part of the block, at no regular stride. */

@@ -9,6 +9,8 @@
 
 /* Whether the `doubtful` bytes from `start`, fresh pages of a new block of `size`, can be expected to be written. */
 bool evidence_vouches(struct watch *watch, char *start, size_t doubtful, size_t size);
+/* For a page that was ripe. It makes system calls, and needs no lock. */
+void evidence_look(struct watch *watch, const char *page);
 
 /* The rest is for huge blocks. Any thread may call, and races only blur the evidence. */
 

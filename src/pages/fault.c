@@ -47,7 +47,7 @@ static void fault_ahead(struct pages *pages, struct range range, size_t size)
     while (end < window + size && page_bit(region->clean.bits, end))
         end += os_page_size;
     if (end == window + size) {
-        os_populate(range.start, (size_t)(end - range.start));
+        pages->ahead = (struct range){range.start, end};
         fault_note_warm(pages, region);
     }
 }
@@ -73,4 +73,22 @@ NOINLINE void fault_prepare(struct pages *pages, struct range range, size_t fres
     }
     if (dense && touched == fresh && rule_window(pages->held))
         fault_ahead(pages, range, rule_window(pages->held));
+    pages->has_errand = pages->ahead.start || pages->watch.ripe;
+}
+
+struct errand fault_take_errand(struct pages *pages)
+{
+    struct errand errand = {pages->ahead, pages->watch.ripe};
+    pages->ahead = (struct range){0};
+    pages->watch.ripe = NULL;
+    pages->has_errand = false;
+    return errand;
+}
+
+void fault_run_errand(struct pages *pages, struct errand errand)
+{
+    if (errand.ahead.start)
+        os_populate(errand.ahead.start, (size_t)(errand.ahead.end - errand.ahead.start));
+    if (errand.watched)
+        evidence_look(&pages->watch, errand.watched);
 }

@@ -4,6 +4,16 @@
 
 #include "pages/evidence.h"
 
+/* System calls that can wait until the arena is unlocked. Neither changes any byte, so they may race with anything. */
+struct errand {
+    struct range ahead;  /* pages to fault in */
+    const char *watched; /* a page to look at */
+};
+
+/* Whoever unlocks an arena that `has_errand` takes it first, and then runs it. */
+struct errand fault_take_errand(struct pages *pages);
+void fault_run_errand(struct pages *pages, struct errand errand);
+
 void fault_prepare(struct pages *pages, struct range range, size_t fresh, size_t size, size_t sure);
 
 /* Call before writing to the range. It is taken for a block of `size` bytes, of which `sure` will be touched.

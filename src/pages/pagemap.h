@@ -110,23 +110,40 @@ INLINE struct root_slot *pagemap_slot(const void *address)
     return slot;
 }
 
-/* Whether the address has the first leaf of its slot, as all have in a heap of under 1 TiB that lies together. */
-INLINE bool pagemap_is_direct(const void *address)
+/* The address's leaf if it is the first of its slot, as all are in a heap of under 1 TiB that lies together; or NULL.
+ * A caller that passes anything but the address's tag gets NULL. */
+INLINE struct leaf *pagemap_first_leaf(const void *address, uintptr_t tag)
 {
-    return likely(atomic_load_explicit(&pagemap_slot(address)->tag, memory_order_acquire) == pagemap_tag(address));
+    const struct root_slot *slot = pagemap_slot(address);
+    if (unlikely(atomic_load_explicit(&slot->tag, memory_order_acquire) != tag))
+        return NULL;
+    /* It never changes again, and a plain load can be part of another instruction. */
+    struct leaf *leaf = *(struct leaf *const *)&slot->leaf;
+    if (!leaf)
+        __builtin_unreachable();
+    return leaf;
 }
 
 /* NULL if nothing near `address` was ever ours. */
 INLINE struct leaf *pagemap_leaf(const void *address)
 {
-    return pagemap_is_direct(address) ? load_relaxed(&pagemap_slot(address)->leaf) : pagemap_search(address);
+    struct leaf *leaf = pagemap_first_leaf(address, pagemap_tag(address));
+    return likely(leaf) ? leaf : pagemap_search(address);
 }
 
 INLINE struct granule *leaf_granule(struct leaf *leaf, const void *address)
 {
     struct granule *granule = &leaf->granules[(uintptr_t)address / GRANULE % COUNT_OF(leaf->granules)];
     KEEP_WHOLE(granule);
+    if (!granule)
+        __builtin_unreachable();
     return granule;
+}
+
+/* Undoes leaf_granule. */
+INLINE struct leaf *granule_leaf(const struct granule *granule, const void *address)
+{
+    return (struct leaf *)(granule - (uintptr_t)address / GRANULE % (LEAF_SPAN / GRANULE));
 }
 
 INLINE struct region *leaf_region(struct leaf *leaf, const void *address)

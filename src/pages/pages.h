@@ -13,9 +13,9 @@ struct range {
 /* For an arena's blocks, under its lock. Now and then a fresh page inside one is noted, and a little later the kernel
  * is asked whether it holds anything. */
 struct watch {
-    char *page;
-    size_t due;    /* bytes to go until then */
-    uint16_t seen; /* see rule_trusts */
+    char *page, *ripe;     /* the last that was noted, and one that waits for evidence_look */
+    size_t due;            /* bytes to go until the next */
+    _Atomic uint16_t seen; /* see rule_trusts; a race only loses a look */
 };
 
 struct pages {
@@ -24,6 +24,8 @@ struct pages {
     size_t refaulted;          /* those of them in regions that had just made way */
     struct density density;    /* of the latest of them */
     struct watch watch;
+    struct range ahead; /* see fault.h */
+    bool has_errand;
     struct region *oldest,
         *newest; /* a queue with every region that has dirty pages, or clean ones that may be resident */
     bool of_first_arena;

@@ -36,16 +36,17 @@
 /* Idle bytes in slabs that are never worth dissolving them for. */
 #define DISSOLVE_MIN (1 * MIB)
 
-/* A limit rises by these bytes with each miss. So a MiB is spent only where it saves a millisecond in every round. */
+/* A limit rises by these bytes with each miss, so a MiB is spent only where it saves a millisecond in every round. A
+ * large block, whose pages may have to be faulted in again, adds this share of itself. */
 #define QUOTA_EARNED 128
-/* Caches borrow in steps of these bytes, so that they seldom write to the total. */
-#define CACHE_STEP (32 * KIB)
-/* The most that one may borrow for each of its limits, and that the stash of a small arena holds. A large one's may
- * hold this share of the arena too. */
-#define CACHE_MAX (1 * MIB)
+#define QUOTA_EARNED_DIVISOR 32
+/* The stash of a large arena may hold this share of it too. */
 #define STASH_DIVISOR 64
-/* What caches may borrow, in all. Each arena adds half of CACHE_MAX, as it stands for a busy core. */
-#define CACHE_POOL (4 * MIB)
+/* What caches may borrow in all: these bytes, these for each arena as it stands for a busy core, and this share of what
+ * is in use. */
+#define CACHE_POOL (3 * MIB)
+#define CACHE_POOL_PER_ARENA (3 * MIB / 2)
+#define CACHE_POOL_DIVISOR 128
 /* Sizes that may be small or medium are small once a thread has asked for these bytes in them, and for twice the heap's
  * peak: most such blocks have then been short-lived. */
 #define TURNOVER_MIN (4 * MIB)
@@ -157,7 +158,7 @@ bool rule_dissolves_for_decay(size_t spare, size_t used, size_t reused)
 
 struct quota rule_quota_after_miss(struct quota quota, size_t missed, size_t most)
 {
-    size_t limit = max_size(quota.limit, CACHE_MEDIUM_BASE) + QUOTA_EARNED;
+    size_t limit = max_size(quota.limit, CACHE_MEDIUM_BASE) + max_size(QUOTA_EARNED, missed / QUOTA_EARNED_DIVISOR);
     return (struct quota){min_size(limit, most), excess_of(quota.surplus, 4 * missed)};
 }
 
@@ -180,11 +181,16 @@ size_t rule_cache_loan(size_t limit, size_t base)
     return round_up(excess_of(limit, base), CACHE_STEP);
 }
 
-/* No cache has more than it leaves to the others. */
-size_t rule_cache_most(size_t loan, size_t lent, size_t arena_count, bool stays_small)
+size_t rule_cache_pool(size_t used, size_t arena_count, bool stays_small)
 {
-    size_t pool = (CACHE_POOL + arena_count * CACHE_MAX / 2) / (stays_small ? SMALL_DIVISOR : 1);
-    return round_down(min_size(excess_of(pool + loan, lent) / 2, CACHE_MAX), CACHE_STEP);
+    return (CACHE_POOL + arena_count * CACHE_POOL_PER_ARENA + used / CACHE_POOL_DIVISOR) /
+           (stays_small ? SMALL_DIVISOR : 1);
+}
+
+/* No cache has more than it leaves to the others, if there can be any. */
+size_t rule_cache_most(size_t loan, size_t lent, size_t pool, bool is_only_thread)
+{
+    return round_down(is_only_thread ? pool : excess_of(pool + loan, lent) / 2, CACHE_STEP);
 }
 
 size_t rule_stash_most(size_t used)
@@ -192,10 +198,10 @@ size_t rule_stash_most(size_t used)
     return CACHE_MAX + used / STASH_DIVISOR;
 }
 
-/* A few dozen lists can each have a refill at once. */
-size_t rule_refill(size_t limit)
+/* Refills shrink as the cache fills, so that every list can have one without pushing another out. */
+size_t rule_refill(size_t limit, size_t size)
 {
-    return limit / 32;
+    return excess_of(limit, size) / 64 + limit / 256;
 }
 
 bool rule_widens(size_t turnover, size_t peak)

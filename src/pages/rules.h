@@ -73,6 +73,10 @@ bool rule_dissolves_for_decay(size_t spare, size_t used, size_t reused);
  * what glibc's cache holds of a few dozen sizes. Behind the medium lists there is a stash. */
 #define CACHE_SMALL_BASE (40 * KIB)
 #define CACHE_MEDIUM_BASE (8 * KIB)
+/* Caches borrow in steps of these bytes, so that they seldom write to the total. */
+#define CACHE_STEP (32 * KIB)
+/* The most that a cache may borrow for small blocks, and that the stash of a small arena holds. */
+#define CACHE_MAX (1 * MIB)
 
 /* A cache or a stash earns its limit by missing, and loses it by time or by a long run of frees. */
 struct quota {
@@ -84,20 +88,22 @@ struct quota rule_quota_after_miss(struct quota quota, size_t missed, size_t mos
 struct quota rule_quota_after_overflow(struct quota quota, size_t given_up);
 struct quota rule_quota_after_round(struct quota quota);
 
-/* Whether a band may have `band` bytes, and all of them `total`. None may have more than a few times what is left, so
- * one alone gets most of the limit, and many share it evenly. */
+/* Whether a band may have `band` bytes, and all of them `total`. None may have more than is left, so many bands share
+ * the limit evenly, and there is room for a run of frees. */
 INLINE bool rule_band_has_room(size_t band, size_t total, size_t limit)
 {
-    return band / 4 + total <= limit;
+    return band + total <= limit;
 }
 
 /* What a thread's cache must borrow from the budget to have this limit on its small lists, or on its medium ones. */
 size_t rule_cache_loan(size_t limit, size_t base);
-/* The most that it may borrow for a limit that has `loan`, while all caches together have `lent`. */
-size_t rule_cache_most(size_t loan, size_t lent, size_t arena_count, bool stays_small);
+/* What all caches together may borrow. */
+size_t rule_cache_pool(size_t used, size_t arena_count, bool stays_small);
+/* The most that one may borrow for a limit that has `loan`, while all together have `lent`. */
+size_t rule_cache_most(size_t loan, size_t lent, size_t pool, bool is_only_thread);
 size_t rule_stash_most(size_t used);
-/* Bytes that an empty list of small blocks takes at once. */
-size_t rule_refill(size_t limit);
+/* Bytes that an empty list of small blocks takes at once, in a cache that holds `size`. */
+size_t rule_refill(size_t limit, size_t size);
 /* Whether sizes that may be small or medium are small, in a thread that has asked for `turnover` in them. */
 bool rule_widens(size_t turnover, size_t peak);
 size_t rule_turnover_after(size_t turnover, size_t size, size_t peak);

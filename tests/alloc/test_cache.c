@@ -84,7 +84,8 @@ static void repeat_a_batch(size_t size)
         thread_own.cache->round = load_relaxed(&pages_round); /* however slow the machine */
     }
     thread_look();
-    require_below(COUNT_OF(batch) * size * 9 / 10, (size_t)thread_own.cache->size + thread_own.cache->medium.size);
+    require_below((COUNT_OF(batch) - BATCH_MAX - 1) * size,
+                  (size_t)thread_own.cache->size + thread_own.cache->medium.size);
 }
 
 TEST(a_batch_that_recurs_comes_to_stay_in_the_cache)
@@ -105,10 +106,100 @@ static void drop_a_structure(size_t size)
     require_below(arenas_at(0)->heap.used, 50 * GRANULE);
 }
 
+static void *stay_idle(void *unused)
+{
+    pause();
+    return unused;
+}
+
+static void drop_among_threads(size_t size)
+{
+    start_thread_with_stack(stay_idle, NULL, 256 * KIB);
+    drop_a_structure(size);
+}
+
 TEST(a_long_run_of_frees_leaves_few_blocks_to_pin_pages)
 {
     assert_child_succeeds(drop_a_structure, 48);
     assert_child_succeeds(drop_a_structure, 2000);
+    assert_child_succeeds(drop_among_threads, 200);
+    assert_child_succeeds(drop_among_threads, 2000);
+}
+
+static void churn_alone(size_t largest)
+{
+    process_start();
+    require_below(churn(largest, 400000), 2 + largest / (16 * KIB));
+}
+
+TEST(a_thread_that_churns_seldom_needs_the_heap_at_any_medium_size)
+{
+    assert_child_succeeds(churn_alone, 8000);
+    assert_child_succeeds(churn_alone, 65000);
+}
+
+static void *parcel[1000];
+
+static void *free_parcels(void *unused)
+{
+    for (;;) {
+        pthread_barrier_wait(&asleep);
+        for (size_t i = 0; i < COUNT_OF(parcel); i++)
+            alloc_free_fast(parcel[i]);
+        pthread_barrier_wait(&asleep);
+    }
+    return unused;
+}
+
+static void pass_parcels(size_t trims)
+{
+    process_start();
+    pthread_barrier_init(&asleep, NULL, 2);
+    start_thread_with_stack(free_parcels, NULL, 256 * KIB);
+    for (int round = 0; round < 1000; round++) {
+        for (size_t i = 0; i < COUNT_OF(parcel); i++)
+            parcel[i] = alloc_fast(100);
+        pthread_barrier_wait(&asleep);
+        pthread_barrier_wait(&asleep);
+        if (arenas_at(0)->depot.size > COUNT_OF(parcel) * 100 * 3 / 4)
+            break;
+    }
+    const struct depot *depot = &arenas_at(0)->depot;
+    require_below(COUNT_OF(parcel) * 100 * 3 / 4, depot->size);
+    if (trims)
+        alloc_trim();
+    for (int call = 0; !trims && call < 2000 && depot->size; call++, usleep(5000))
+        alloc_free_fast(alloc_fast(16));
+    require(!depot->size);
+}
+
+TEST(blocks_that_another_thread_frees_wait_in_the_depot_until_a_trim_or_decay)
+{
+    assert_child_succeeds(pass_parcels, true);
+    assert_child_succeeds(pass_parcels, false);
+}
+
+static void *has_cache_after(void *calls)
+{
+    for (size_t call = 0; call < (size_t)calls; call += 2)
+        alloc_free_fast(alloc_fast(50));
+    return thread_own.cache;
+}
+
+static void succeed_a_busy_thread(size_t unused)
+{
+    (void)unused;
+    process_start();
+    require(!run_thread(has_cache_after, (void *)10));
+    require(run_thread(has_cache_after, (void *)100));
+    require(run_thread(has_cache_after, (void *)10));
+    require(!run_thread(has_cache_after, (void *)2));
+    require(!run_thread(has_cache_after, (void *)10));
+}
+
+TEST(each_busy_thread_that_ends_lets_one_new_thread_have_a_cache_early)
+{
+    assert_child_succeeds(succeed_a_busy_thread, 0);
 }
 
 static void *take_a_counter(void *size)

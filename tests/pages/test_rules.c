@@ -140,11 +140,20 @@ TEST(windows_grow_with_the_heap_and_trust_survives_one_unwritten_page)
     assert_false(rule_trusts(0xfefe) || rule_trusts(0x00ff));
 }
 
-TEST(one_band_may_fill_most_of_a_limit_and_many_share_it)
+TEST(one_band_may_fill_half_of_a_limit_and_many_share_it)
 {
-    assert_true(rule_band_has_room(80, 80, 100));
-    assert_false(rule_band_has_room(90, 90, 100));
+    assert_true(rule_band_has_room(50, 50, 100));
+    assert_false(rule_band_has_room(60, 60, 100));
     assert_true(rule_band_has_room(10, 90, 100));
+}
+
+TEST(every_list_can_have_a_refill_without_filling_the_cache)
+{
+    size_t size = 0;
+    for (int list = 0; list < 64; list++)
+        size += rule_refill(MIB, size);
+    assert_in_range(size, MIB / 2, MIB);
+    assert_true(rule_refill(MIB, 2 * MIB) > 0);
 }
 
 TEST(decay_splits_no_huge_page_for_a_few_small_ones)
@@ -166,7 +175,8 @@ TEST(slabs_dissolve_only_when_much_of_them_is_idle_and_unwanted)
 
 TEST(a_quota_is_earned_by_misses_and_lost_by_time_or_a_long_run_of_frees)
 {
-    struct quota quota = rule_quota_after_miss((struct quota){100 * KIB, 0}, 160 * KIB, MIB);
+    struct quota quota = rule_quota_after_miss((struct quota){100 * KIB, 0}, KIB, MIB);
+    assert_int_equal(rule_quota_after_miss(quota, 32 * KIB, MIB).limit, quota.limit + KIB);
     assert_int_equal(quota.limit, 100 * KIB + 128);
     assert_int_equal(rule_quota_after_miss(quota, 1, 64 * KIB).limit, 64 * KIB);
     assert_int_equal(rule_quota_after_round(quota).limit, 50 * KIB + 64);
@@ -179,14 +189,16 @@ TEST(a_quota_is_earned_by_misses_and_lost_by_time_or_a_long_run_of_frees)
 TEST(caches_together_never_borrow_more_than_the_pool_and_each_has_its_base)
 {
     for (size_t arenas = 1; arenas <= 64; arenas *= 4) {
-        size_t lent = 0, most = 0;
+        size_t lent = 0, most = 0, pool = rule_cache_pool(0, arenas, false);
         for (size_t thread = 0; thread < 10000; thread++)
             lent +=
-                rule_cache_loan(CACHE_SMALL_BASE + (most = rule_cache_most(0, lent, arenas, false)), CACHE_SMALL_BASE);
-        assert_in_range(lent, 4 * MIB, 4 * MIB + arenas * MIB / 2);
+                rule_cache_loan(CACHE_SMALL_BASE + (most = rule_cache_most(0, lent, pool, false)), CACHE_SMALL_BASE);
+        assert_in_range(lent, 4 * MIB, 3 * MIB + arenas * 3 * MIB / 2);
         assert_int_equal(most, 0);
     }
-    assert_true(rule_cache_most(0, 0, 1, true) < rule_cache_most(0, 0, 1, false));
+    assert_true(rule_cache_pool(0, 1, true) < rule_cache_pool(0, 1, false));
+    assert_int_equal(rule_cache_pool(GIB, 1, false) - rule_cache_pool(0, 1, false), 8 * MIB);
+    assert_int_equal(rule_cache_most(0, MIB, 4 * MIB, true), 4 * MIB);
 }
 
 TEST(the_larger_small_sizes_widen_after_churning_twice_the_peak_and_narrow_when_it_rises)

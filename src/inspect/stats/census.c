@@ -4,6 +4,7 @@
 #include "base/os.h"
 #include "cache/thread.h"
 #include "central/arenas.h"
+#include "central/release.h"
 
 /* Naps of a millisecond, in all, to wait for the arenas. Only a walk of a vast heap holds one so long. */
 #define CENSUS_NAPS 2000
@@ -12,6 +13,7 @@
 size_t census_begin(void)
 {
     thread_drain();
+    release_depots();
     return arenas_count();
 }
 
@@ -22,7 +24,7 @@ void census_add_arena(struct census *sum, size_t index)
     bool locked = lock_take(&arena->lock);
     sum->mapped += pages_mapped(&arena->pages);
     sum->peak_mapped += arena->peak_mapped;
-    sum->in_use += arena->heap.used - arena->slabs.spare - arena->stash.size - arena->spans.spare;
+    sum->in_use += arena->heap.used - arena->slabs.spare - arena->stash.size - arena->depot.size - arena->spans.spare;
     sum->slab_spare += arena->slabs.spare;
     sum->held += arena->pages.held;
     sum->fresh += arena->pages.fresh;

@@ -15,7 +15,7 @@ struct census {
     size_t free_blocks; /* a count, of the heap's */
 };
 
-/* Empties this thread's cache, so that what it has freed counts as free, and gives the number of arenas. */
+/* Empties this thread's cache and the depots, so that what was freed counts as free. Gives the number of arenas. */
 size_t census_begin(void);
 /* Adds one arena to `sum`. */
 void census_add_arena(struct census *sum, size_t index);

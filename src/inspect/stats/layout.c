@@ -31,6 +31,7 @@ static const struct term layout_terms[] = {
     IN_ARENAS(COUNTER_DIRTY, +1, pages.dirty),   IN_ARENAS(COUNTER_IN_USE, +1, heap.used),
     IN_ARENAS(COUNTER_IN_USE, -1, slabs.spare),  IN_ARENAS(COUNTER_IN_USE, -1, spans.spare),
     IN_ARENAS(COUNTER_IN_USE, -1, stash.size),   IN_ARENAS(COUNTER_STASHED, +1, stash.size),
+    IN_ARENAS(COUNTER_IN_USE, -1, depot.size),   IN_ARENAS(COUNTER_STASHED, +1, depot.size),
     IN_ARENAS(COUNTER_PURGED, +1, pages.fresh),  IN_ARENAS(COUNTER_PURGED, -1, pages.held),
     IN_ARENAS(COUNTER_PURGED, -1, pages.dirty),  IN_CACHES(COUNTER_CACHED, +1, size),
     IN_CACHES(COUNTER_CACHED, +1, medium.size),  IN_CACHES(COUNTER_CACHED, +1, outbox_size),
