@@ -46,8 +46,8 @@ static const char command_help[] =
           "  --base FILE          show what grew since this earlier profile\n"
           "  --html FILE          also write a page with a flame graph\n"
           "  --root FOLDER        find the program and its libraries under this folder, such as a container's\n\n"
-          "The exit status is the program's; or 125 for a bad flag or a missing library, 126 if the program\n"
-          "cannot be run, and 127 if it is not found.\n";
+          "The exit status is the program's; or 125 for a bad flag, a bad file or a missing library, 126 if\n"
+          "the program cannot be run, and 127 if it is not found.\n";
 
 enum flag {
     FLAG_STATS = 256,

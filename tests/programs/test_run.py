@@ -26,7 +26,8 @@ def run(checkout, *arguments, **options):
 
 
 def test_it_builds_and_then_passes_on_arguments_input_output_and_status(checkout):
-    done = run(checkout, "sh", "-c", 'printf "%s|" "$@"; cat; exit 7', "sh", "a b", "", "$HOME", "--help", input="in")
+    done = run(checkout, "sh", "-c", 'printf "%s|" "$@"; cat; exit 7', "sh", "a b", "", "$HOME", "--help", input="in",
+               env=os.environ | {"CMAKE_BUILD_TYPE": "Unoptimised"})  # tests/install builds the default type
     assert (done.returncode, done.stdout, done.stderr) == (7, "a b||$HOME|--help|in", "")
 
 
