@@ -117,7 +117,8 @@ static size_t observe_padded(size_t size)
     return options.leaks ? size : max_size(size, SMALL_MAX + 1);
 }
 
-/* The flag spares the frees of other heap blocks a look in the ledger. One that is left set does no harm. */
+/* The flag keeps a heap block's free off the fast path, and spares the others a look in the ledger. One that is left
+ * set does no harm. */
 static bool observe_set_flag(void *pointer, struct place place, bool value)
 {
     if (options.leaks || place.kind > KIND_HEAP)
@@ -131,8 +132,6 @@ static bool observe_set_flag(void *pointer, struct place place, bool value)
 
 INLINE bool observe_may_have_record(const void *pointer, struct place place)
 {
-    if (!observer.uses_ledger)
-        return place.kind != KIND_SMALL && tap_has(pointer);
     return place.kind != KIND_SMALL &&
            (place.kind > KIND_HEAP || options.leaks || block_header(block_of(pointer)) & BLOCK_SAMPLED);
 }
@@ -141,10 +140,10 @@ INLINE bool observe_may_have_record(const void *pointer, struct place place)
 static NOINLINE void *observe_record(void *pointer, size_t size, const void *caller)
 {
     struct place place = pointer ? locate(pointer) : (struct place){0};
-    if (!observer.uses_ledger) {
-        if (pointer && place.kind != KIND_SMALL)
-            tap_add(pointer, size, caller);
-    } else if (pointer && observe_set_flag(pointer, place, true)) {
+    bool is_flagged = pointer && observe_set_flag(pointer, place, true);
+    if (is_flagged && !observer.uses_ledger) {
+        tap_add(pointer, size, caller);
+    } else if (is_flagged) {
         if (options.leaks && place.kind == KIND_HEAP) /* the marker reads the padding too */
             memset((char *)pointer + size, 0, place.usable - size);
         int error = errno;
@@ -205,16 +204,16 @@ static void observe_unlock(void)
 /* Takes the block out of the ledger, before anyone else can be given its address. False during a fork. */
 static bool observe_forget(void *pointer, struct place place, struct record *record)
 {
-    if (!observer.uses_ledger) {
+    if (observer.uses_ledger) {
+        if (!observe_lock())
+            return false;
+        *record = records_remove(pointer);
+        if (observer.profiling && profile_is_due())
+            profile_keep_up();
+        observe_unlock();
+    } else {
         tap_remove(pointer);
-        return true;
     }
-    if (!observe_lock())
-        return false;
-    *record = records_remove(pointer);
-    if (observer.profiling && profile_is_due())
-        profile_keep_up();
-    observe_unlock();
     observe_set_flag(pointer, place, false);
     return true;
 }

@@ -56,11 +56,13 @@ def interrupt(command):
 def test_sampling_reports_what_was_allocated_meanwhile_and_is_still_held(start, sample, request_word, subjects,
                                                                          tmp_path):
     service = start("obedient")
-    before = sorted(service.proc("fd").iterdir()), re.search("SigCgt.*", service.proc("status").read_text())[0]
+
+    def traces():
+        return os.listdir(service.proc("fd")), re.findall("SigCgt.*|Threads.*", service.proc("status").read_text())
+    before = traces()
     command = sample(service)
     service.order("g")
-    assert before == (sorted(service.proc("fd").iterdir()), re.search("SigCgt.*", service.proc("status").read_text())[0])
-    assert "libunwind" not in service.proc("maps").read_text() and len(list(service.proc("task").iterdir())) == 1
+    assert before == traces() and "libunwind" not in service.proc("maps").read_text()
     report = interrupt(command)
     assert held(report) == pytest.approx({"hold_small": 10}, rel=0.3), report
     assert re.search(r"from obey at .*service\.c:\d+", report)

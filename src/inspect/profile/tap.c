@@ -158,11 +158,6 @@ void tap_add(const void *block, size_t size, const void *caller)
     atomic_store_explicit(&sample->ticket, ticket, memory_order_release);
 }
 
-bool tap_has(const void *block)
-{
-    return tap_find(load_relaxed(&tap_status.tables), tap_set(block), ~(uintptr_t)block) < TAP_SAMPLES;
-}
-
 void tap_remove(const void *block)
 {
     struct tap_tables *tables = load_relaxed(&tap_status.tables);

@@ -11,7 +11,8 @@
 #include "pages/budget.h"
 
 /* The offset of a member, which fails to compile unless that is a word. */
-#define LAYOUT_WORD(type, member) (offsetof(type, member) + 0 * sizeof(char[sizeof(((type *)0)->member) == 8 ? 1 : -1]))
+#define LAYOUT_WORD(type, member) \
+    (offsetof(type, member) + 0 * sizeof(char[sizeof(__typeof__(((type *)0)->member)) == 8 ? 1 : -1]))
 #define IN_ARENAS(counter, factor, member)                              \
     {                                                                   \
         counter, SCOPE_ARENA, factor, LAYOUT_WORD(struct arena, member) \
