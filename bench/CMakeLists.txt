@@ -13,10 +13,12 @@ target_include_directories(bench_harness PUBLIC harness)
 target_link_libraries(bench_harness PUBLIC Threads::Threads)
 
 add_executable(bench_micro
-  micro/main.c micro/single.c micro/classic.c micro/threaded.c micro/latency.c micro/startup.c)
+  micro/main.c micro/single.c micro/calls.c micro/classic.c micro/threaded.c micro/latency.c micro/startup.c)
 add_executable(bench_memory memory/main.c memory/release.c memory/overhead.c memory/partial.c memory/threads.c)
 target_link_libraries(bench_micro PRIVATE bench_harness)
 target_link_libraries(bench_memory PRIVATE bench_harness)
+add_executable(bench_operators micro/operators.c)
+target_link_libraries(bench_operators PRIVATE bench_harness -l:libstdc++.so.6)
 
 add_executable(bench_subject inspect/subject.c)
 add_executable(bench_launch tools/launch.c)
@@ -45,7 +47,7 @@ target_link_libraries(bench_collector PRIVATE bench_harness mymalloc)
 add_subdirectory(cores cores.build)
 
 add_custom_target(bench)
-foreach(name micro memory subject launch probe empty sampler best_list first_list collector cores)
+foreach(name micro memory operators subject launch probe empty sampler best_list first_list collector cores)
   set_target_properties(bench_${name} PROPERTIES OUTPUT_NAME ${name})
   add_dependencies(bench bench_${name})
 endforeach()

@@ -1,6 +1,7 @@
 // The time of every single call while a heap grows, churns and is freed, since purging and huge-page faults happen
 // inside calls. An allocation includes the first write: else the fault would count only against allocators that
-// write a header. Each time also includes one reading of the clock.
+// write a header. Each time also includes one reading of the clock. With steady=1 the heap is built once, and only the
+// churn counts, after a first round of it.
 #include "harness.h"
 #include "patterns.h"
 
@@ -49,21 +50,25 @@ static void report_tail(const char *call, Log *log)
 
 void latency_of_calls(void)
 {
-    size_t live = parameter("mib") * MIB / MEAN_SIZE, rounds = parameter("rounds"), churn = 2 * live;
+    bool is_steady = parameter_is_set("steady");
+    size_t rounds = parameter_within("rounds", is_steady ? 2 : 1, UINT32_MAX);
+    size_t live = parameter("mib") * MIB / MEAN_SIZE, churn = 2 * live;
     uint64_t random = parameter_within("seed", 0, UINT32_MAX);
     void **blocks = table_new(live, sizeof *blocks);
     mallocs.times = table_new(rounds * (live + churn), sizeof *mallocs.times);
     frees.times = table_new(rounds * (live + churn), sizeof *frees.times);
     for (size_t round = 0; round < rounds; round++) {
-        for (size_t i = 0; i < live; i++)
+        for (size_t i = 0; i < live && !(is_steady && round); i++)
             blocks[i] = timed_new(&random);
         for (size_t i = 0; i < churn; i++) {
             size_t slot = random_below(&random, live);
             timed_free(blocks[slot]);
             blocks[slot] = timed_new(&random);
         }
-        for (size_t i = 0; i < live; i++)
+        for (size_t i = 0; i < live && !is_steady; i++)
             timed_free(blocks[i]);
+        if (is_steady && !round)
+            mallocs.count = frees.count = 0;
     }
     report_tail("malloc", &mallocs);
     report_tail("free", &frees);

@@ -11,6 +11,10 @@ void single_buffers(void);
 void single_rebuild(void);
 void single_grow(void);
 
+void calls_zeroed(void);
+void calls_resized(void);
+void calls_usable_size(void);
+
 void classic_range(void);
 void classic_equal_size(void);
 void classic_random_trials(void);
