@@ -114,33 +114,21 @@ static NOINLINE void *alloc_miss(size_t size, struct range *zeros)
     return pointer ? pointer : alloc_uncached(size, BLOCK_ALIGN, zeros);
 }
 
-/* `size` is medium, and its band in the thread's cache has nothing that fits. */
+/* For any size that the fast paths have found no block for. */
 static NOINLINE void *alloc_near_miss(size_t size, struct range *zeros)
 {
-    struct bands *bands = &thread_own.cache->medium;
-    size_t block = block_size_for(size);
-    void *pointer = bands->size && !bands_peek(bands, block) ? bands_pop_above(bands, block) : NULL;
-    if (!pointer)
-        return alloc_miss(size, zeros);
-    return thread_count_slow() ? pointer : thread_pass(pointer);
-}
-
-INLINE void *alloc_beyond_small(size_t size, struct range *zeros)
-{
     struct cache *cache = thread_own.cache;
-    if (size > SMALL_MAX && size <= MEDIUM_MAX - BLOCK_HEADER && cache) {
-        size_t block = round_up(size + BLOCK_HEADER, BLOCK_ALIGN);
-        void *pointer = bands_pop(&cache->medium, block, block);
-        if (unlikely(!pointer))
-            return alloc_near_miss(size, zeros);
-        return thread_count_slow() ? pointer : thread_pass(pointer);
-    }
-    return alloc_miss(size, zeros);
+    if (size <= SMALL_MAX || size > MEDIUM_MAX - BLOCK_HEADER || !cache || !cache->medium.size)
+        return alloc_miss(size, zeros);
+    size_t block = block_size_for(size);
+    void *pointer = bands_peek(&cache->medium, block) ? NULL : bands_pop_above(&cache->medium, block);
+    return pointer ? alloc_count(pointer) : alloc_miss(size, zeros);
 }
 
 NOINLINE void *alloc_slow(size_t size)
 {
-    return alloc_beyond_small(size, NULL);
+    void *pointer = size > SMALL_MAX ? alloc_take_medium(size) : NULL;
+    return likely(pointer) ? alloc_count(pointer) : alloc_near_miss(size, NULL);
 }
 
 /* Writes only to the pages that hold something, so that a sparse table stays sparse when it is made of used memory. */
@@ -160,10 +148,10 @@ static void alloc_clear(char *start, char *end)
     memset(run, 0, (size_t)(end - run));
 }
 
-NOINLINE void *alloc_zeroed(size_t size)
+static NOINLINE void *alloc_zeroed_miss(size_t size)
 {
     struct range zeros = {0};
-    char *pointer = alloc_beyond_small(size, &zeros);
+    char *pointer = alloc_near_miss(size, &zeros);
     if (!pointer)
         return NULL;
     /* Programs take the usable size for their capacity. */
@@ -174,6 +162,15 @@ NOINLINE void *alloc_zeroed(size_t size)
     alloc_clear(block.start, zeros.start);
     alloc_clear(zeros.end, block.end);
     return pointer;
+}
+
+NOINLINE void *alloc_zeroed(size_t size)
+{
+    void *pointer = size > SMALL_MAX && size < ALLOC_LOOK_MIN ? alloc_take_medium(size) : NULL;
+    if (!pointer)
+        return alloc_zeroed_miss(size);
+    pointer = alloc_count(pointer);
+    return memset(pointer, 0, block_size(block_of(pointer)) - BLOCK_HEADER);
 }
 
 static NOINLINE void *alloc_aligned_miss(size_t size, size_t alignment)
@@ -199,16 +196,17 @@ void *alloc_aligned(size_t size, size_t alignment)
     if (alignment <= BLOCK_ALIGN)
         return alloc_fast(size);
     struct cache *cache = thread_own.cache;
-    if (cache && alloc_aligned_is_small(size, alignment)) {
+    if (unlikely(!cache))
+        return alloc_aligned_miss(size, alignment);
+    if (alloc_aligned_is_small(size, alignment)) {
         if (alloc_has_small(round_up(size, alignment)))
             return alloc_take_small(round_up(size, alignment));
-    } else if (cache && size <= MEDIUM_MAX - BLOCK_HEADER && size_is_medium(block_size_for(size))) {
-        struct link *first = bands_peek(&cache->medium, block_size_for(size));
-        void *pointer = (uintptr_t)first & (alignment - 1)
-                            ? NULL
-                            : bands_pop(&cache->medium, block_size_for(size), block_size_for(size));
+    } else if (size > MEDIUM_MIN - BLOCK_HEADER && size <= MEDIUM_MAX - BLOCK_HEADER) {
+        size_t block = round_up(size + BLOCK_HEADER, BLOCK_ALIGN);
+        bool is_aligned = !((uintptr_t)bands_peek(&cache->medium, block) & (alignment - 1));
+        void *pointer = is_aligned ? bands_pop(&cache->medium, block, block) : NULL;
         if (pointer)
-            return thread_count_slow() ? pointer : thread_pass(pointer);
+            return alloc_count(pointer);
     }
     return alloc_aligned_miss(size, alignment);
 }

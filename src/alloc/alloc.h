@@ -31,29 +31,51 @@ INLINE bool alloc_aligned_is_small(size_t size, size_t alignment)
            (alignment <= CACHE_LINE || size > alignment / 2);
 }
 
-/* Whether this thread's cache, which exists, has a block for a size of at most SMALL_MAX. A broken seal is left for the
- * slow path to report, which spares the fast one a stack frame. */
+/* The list for a size of at most SMALL_MAX in this thread's cache, which exists. */
+INLINE struct link **alloc_list(size_t size)
+{
+    return &thread_own.cache->lists[thread_toll(size) - METER_CALL];
+}
+
+/* Whether that list has a block. A broken seal is left for the slow path to report, which spares the fast one a stack
+ * frame. */
 INLINE bool alloc_has_small(size_t size)
 {
-    const struct link *first = thread_own.cache->lists[small_class(size)];
+    const struct link *first = *alloc_list(size);
     return likely(first && link_is_sealed(first));
 }
 
 /* Gives that block. Its first 16 bytes are zero. */
 INLINE void *alloc_take_small(size_t size)
 {
-    size_t class = small_class(size);
-    struct link **list = &thread_own.cache->lists[class], *block = *list, *next = block->next;
-    if (!thread_count_take(class))
+    struct link **list = alloc_list(size), *block = *list, *next = block->next;
+    if (!thread_count_take(size))
         return thread_take_and_look(size);
     *block = (struct link){0};
     *list = next;
+    __builtin_prefetch(next, 1); /* another core may have freed it */
     return block;
 }
 
 INLINE void *alloc_fast(size_t size)
 {
     return alloc_may_be_cached(size) && alloc_has_small(size) ? alloc_take_small(size) : alloc_slow(size);
+}
+
+/* A block for a size over SMALL_MAX, if this thread's cache has one in its band; or NULL. */
+INLINE void *alloc_take_medium(size_t size)
+{
+    struct cache *cache = thread_own.cache;
+    if (unlikely(size > MEDIUM_MAX - BLOCK_HEADER || !cache))
+        return NULL;
+    size_t block = round_up(size + BLOCK_HEADER, BLOCK_ALIGN);
+    return bands_pop(&cache->medium, block, block);
+}
+
+/* Counts the call that gives such a block. */
+INLINE void *alloc_count(void *pointer)
+{
+    return thread_count_slow() ? pointer : thread_pass(pointer);
 }
 
 /* The call is counted already. */

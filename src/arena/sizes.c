@@ -1,8 +1,10 @@
 #include "arena/sizes.h"
 
 /* Band `first + index` is one of a row of bands that are `width` steps wide, and start at step `start`. */
+/* NOLINTBEGIN(bugprone-macro-parentheses): a designator cannot have them */
 #define SIZES_BAND(first, start, width, index) \
     [(start) + (index) * (width)...(start) + ((index) + 1) * (width)-1] = (first) + (index)
+/* NOLINTEND(bugprone-macro-parentheses) */
 #define SIZES_FOUR(first, start, width, index)                                            \
     SIZES_BAND(first, start, width, index), SIZES_BAND(first, start, width, (index) + 1), \
         SIZES_BAND(first, start, width, (index) + 2), SIZES_BAND(first, start, width, (index) + 3)

@@ -94,3 +94,15 @@ INLINE size_t size_rank(size_t size, unsigned fine, unsigned sub)
     unsigned shift = log2_floor(size | (size_t)1 << (fine + sub)) - sub;
     return (size >> shift) + ((size_t)(shift - fine) << sub);
 }
+
+/* An acquiring load and a comparison. gcc never makes them one instruction, as x86-64 allows. */
+INLINE bool equals_acquire(const _Atomic uintptr_t *word, uintptr_t value)
+{
+#if defined(__x86_64__) && !defined(__clang__) && !defined(__SANITIZE_THREAD__)
+    bool is_equal;
+    __asm__ volatile("cmp %2, %1" : "=@ccz"(is_equal) : "m"(*word), "r"(value) : "memory");
+    return is_equal;
+#else
+    return atomic_load_explicit(word, memory_order_acquire) == value;
+#endif
+}

@@ -42,13 +42,19 @@ void thread_drain(void);
 void thread_freeze(void);
 void thread_thaw(bool in_child);
 
-/* Each counts a call, which takes a block of that class from the cache or gives it one. If it gives
- * false, thread_look must follow. */
-INLINE bool thread_count_take(size_t class)
+/* What taking a small block of that size costs the meter: METER_CALL and its class, worked out in one go. */
+INLINE size_t thread_toll(size_t size)
 {
-    ptrdiff_t change = METER_CALL + (ptrdiff_t) class;
-    KEEP_WHOLE(change);
-    return likely((thread_own.meter -= change) >= 0);
+    size_t toll = small_class(size + METER_CALL * BLOCK_ALIGN);
+    KEEP_WHOLE(toll);
+    return toll;
+}
+
+/* Each counts a call, which takes a block from the cache or gives it one. If it gives false, thread_look must follow.
+ */
+INLINE bool thread_count_take(size_t size)
+{
+    return likely((thread_own.meter -= (ptrdiff_t)thread_toll(size)) >= 0);
 }
 
 INLINE bool thread_count_give(size_t class)

@@ -105,9 +105,7 @@ INLINE uintptr_t pagemap_tag(const void *address)
 
 INLINE struct root_slot *pagemap_slot(const void *address)
 {
-    struct root_slot *slot = &pagemap_root[(uintptr_t)address / LEAF_SPAN % ROOT_SLOTS];
-    KEEP_WHOLE(slot);
-    return slot;
+    return &pagemap_root[(uintptr_t)address / LEAF_SPAN % ROOT_SLOTS];
 }
 
 /* The address's leaf if it is the first of its slot, as all are in a heap of under 1 TiB that lies together; or NULL.
@@ -115,7 +113,7 @@ INLINE struct root_slot *pagemap_slot(const void *address)
 INLINE struct leaf *pagemap_first_leaf(const void *address, uintptr_t tag)
 {
     const struct root_slot *slot = pagemap_slot(address);
-    if (unlikely(atomic_load_explicit(&slot->tag, memory_order_acquire) != tag))
+    if (unlikely(!equals_acquire(&slot->tag, tag)))
         return NULL;
     /* It never changes again, and a plain load can be part of another instruction. */
     struct leaf *leaf = *(struct leaf *const *)&slot->leaf;
