@@ -94,6 +94,9 @@ static void obey(char order)
         pass_through(100 * MIB);
     } else if (order == 't') {
         require(!pthread_create(&thread, NULL, grow_in_thread, NULL) && !pthread_join(thread, NULL));
+    } else if (order == 'v') {
+        for (int count = 0; count < 8000; count++)
+            keep(malloc(100000), sizeof kept);
     } else if (order == 'p') {
         pass_through(MIB);
     } else if (order == 'l') {
@@ -180,6 +183,30 @@ SCENARIO(mostly)
             if (index % 2 == 0 || index % 16 == 1 || strcmp(subject_argument, "free") == 0)
                 free(blocks[index]);
     }
+    serve();
+}
+
+static void *free_and_sleep(void *barrier)
+{
+    void *blocks[16];
+    for (int round = 0; round < 20; round++) {
+        for (size_t index = 0; index < 16; index++)
+            blocks[index] = memset(malloc(256), 1, 256);
+        for (size_t index = 0; index < 16; index++)
+            free(blocks[index]);
+    }
+    pthread_barrier_wait(barrier);
+    pause();
+    return NULL;
+}
+
+SCENARIO(sleepers)
+{
+    static pthread_barrier_t barrier;
+    pthread_barrier_init(&barrier, NULL, 41);
+    for (int count = 0; count < 40; count++)
+        require(!pthread_create(&(pthread_t){0}, NULL, free_and_sleep, &barrier));
+    pthread_barrier_wait(&barrier);
     serve();
 }
 

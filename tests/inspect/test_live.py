@@ -40,6 +40,12 @@ def test_the_resident_memory_is_explained_alike_from_outside_and_at_exit(start, 
         assert report["in_use"] >= 500 * MIB
 
 
+def test_what_sleeping_threads_have_freed_is_in_their_caches(start, stats):
+    report = stats(start("sleepers"))
+    # Each has freed 4 KiB, but a cache's count lags by a few dozen calls.
+    assert report["threads"] == 41 and 40 * 512 <= report["rss_parts"]["thread_caches"] <= 40 * 16384
+
+
 def test_a_stopped_process_answers_and_stays_stopped(start, mymalloc):
     service = start("obedient")
     service.process.send_signal(signal.SIGSTOP)
@@ -48,6 +54,14 @@ def test_a_stopped_process_answers_and_stays_stopped(start, mymalloc):
     assert re.search(r"held most +30\.0 MiB in 1 block", text)
     assert re.search(r"\nMost of the resident memory, \d\d%, is in blocks [^\n]*\.\n$", text)
     assert "(stopped)" in service.proc("status").read_text()
+
+
+def test_the_sizes_in_a_vast_heap_are_estimated_and_say_so(start, stats):
+    service = start("obedient")
+    assert "bands_estimated" not in stats(service)
+    service.order("v")
+    report = stats(service)
+    assert report["bands_estimated"] and report["bands"][0]["blocks"] == pytest.approx(8000, rel=0.1)
 
 
 def test_a_process_whose_first_thread_has_ended_answers(start, stats):

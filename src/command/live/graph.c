@@ -40,7 +40,7 @@ static void graph_add_chunk(void *context, uintptr_t chunk, size_t size)
 {
     struct graph_reading *reading = context;
     graph_hide(reading->graph, chunk, size);
-    bool is_sound = walk_blocks(reading->graph->target->view, chunk, size, graph_add_block, reading);
+    bool is_sound = walk_blocks(reading->graph->target->view, chunk, size, size, graph_add_block, reading);
     reading->is_whole &= is_sound;
 }
 
@@ -59,7 +59,8 @@ static int graph_compare(const void *left, const void *right)
 
 static struct node *graph_node_at(const struct graph *graph, uintptr_t address)
 {
-    if (!graph->count || address < graph->nodes->start)
+    const struct node *last = graph->count ? &graph->nodes[graph->count - 1] : NULL;
+    if (!last || address < graph->nodes->start || address >= last->start + last->size)
         return NULL;
     struct node *node = graph->nodes;
     for (size_t count = graph->count; count > 1; count -= count / 2)

@@ -9,6 +9,9 @@
 #include <string.h>
 #include <unistd.h>
 
+/* Bytes of a heap that can be walked in about a fifth of a second. */
+#define LOOK_WALK_MAX (256 * MIB)
+
 bool look_take(struct target *target, struct summary *summary)
 {
     target_refresh(target);
@@ -28,11 +31,14 @@ bool look_take(struct target *target, struct summary *summary)
     return summary->rss.total && target_is_there(target);
 }
 
-/* It reads every block's header, so it is the one part whose time grows with the number of blocks. */
+/* It reads every block's header, so of a large heap it walks only a part. */
 static void look_add_bands(struct target *target, struct summary *summary)
 {
     target_refresh(target);
-    struct histogram histogram = {.view = target->view};
+    struct counters counters = {0};
+    counters_add_all(&counters, target->view, SCOPE_ARENA, &target->arenas);
+    struct histogram histogram = {.view = target->view,
+                                  .skipped = counters_get(&counters, COUNTER_HELD) / LOOK_WALK_MAX};
     histogram_add_huge(&histogram);
     for (size_t index = 0; index < target->arenas.count; index++) {
         uintptr_t arena = walk_head(target->view, &target->arenas, index);
@@ -40,9 +46,9 @@ static void look_add_bands(struct target *target, struct summary *summary)
             histogram_add_arena(&histogram, arena);
     }
     if (source_is_spent(&target->source))
-        fprintf(stderr, "mymalloc: the sizes that hold most are left out: the heap has too many blocks to walk\n");
-    else
-        summary->band_count = histogram_take(&histogram, summary->bands, COUNT_OF(summary->bands));
+        return;
+    summary->band_count = histogram_take(&histogram, summary->bands, COUNT_OF(summary->bands));
+    summary->bands_are_estimated = histogram.skipped;
 }
 
 void look_print(struct target *target, enum live_format format)

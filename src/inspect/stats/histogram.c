@@ -11,9 +11,16 @@ static void histogram_count(void *context, uintptr_t start, size_t size, size_t 
     histogram->bands[band].bytes += count * size;
 }
 
+static void histogram_count_skipped_too(void *context, uintptr_t start, size_t size, size_t count)
+{
+    histogram_count(context, start, size, count * (((struct histogram *)context)->skipped + 1));
+}
+
 static void histogram_add_chunk(void *context, uintptr_t chunk, size_t size)
 {
-    walk_blocks(((struct histogram *)context)->view, chunk, size, histogram_count, context);
+    const struct histogram *histogram = context;
+    size_t most = size / (histogram->skipped + 1);
+    walk_blocks(histogram->view, chunk, size, most, histogram_count_skipped_too, context);
 }
 
 void histogram_add_arena(struct histogram *histogram, uintptr_t arena)

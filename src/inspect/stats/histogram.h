@@ -8,9 +8,10 @@
 #define HISTOGRAM_SUB_SHIFT 2
 #define HISTOGRAM_BANDS (48 << HISTOGRAM_SUB_SHIFT)
 
-/* Set `view`, and leave the rest zero. */
+/* Set the first two, and leave the rest zero. */
 struct histogram {
     struct view view;
+    size_t skipped; /* for an estimate: the parts of each chunk that are left out, for one that is walked */
     struct {
         size_t blocks, bytes;
     } bands[HISTOGRAM_BANDS];

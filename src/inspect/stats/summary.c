@@ -75,6 +75,7 @@ void summary_add_text(struct text *text, const struct summary *summary)
                 totals->threads);
     for (const mymalloc_band *band = summary->bands; band < summary->bands + summary->band_count; band++) {
         text_format(text, "  %-15s", band == summary->bands ? "held most" : "");
+        text_format(text, "%s", summary->bands_are_estimated ? "about " : "");
         text_add_bytes(text, band->bytes);
         text_format(text, " in %zu block%s of ", band->blocks, band->blocks == 1 ? "" : "s");
         text_add_bytes(text, band->min_size);
@@ -117,7 +118,7 @@ void summary_add_json(struct text *text, const struct summary *summary)
     for (const mymalloc_band *band = summary->bands; band < summary->bands + summary->band_count; band++)
         text_format(text, "%s{\"min_size\":%zu,\"max_size\":%zu,\"blocks\":%zu,\"bytes\":%zu}",
                     band == summary->bands ? "" : ",", band->min_size, band->max_size, band->blocks, band->bytes);
-    text_format(text, "]");
+    text_format(text, "]%s", summary->bands_are_estimated ? ",\"bands_estimated\":true" : "");
     if (summary->rss.total)
         summary_add_json_rss(text, &summary->rss);
     text_format(text, "}\n");

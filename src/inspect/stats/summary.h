@@ -13,6 +13,7 @@ struct summary {
     struct rss rss;
     mymalloc_band bands[SUMMARY_BANDS];
     size_t band_count;
+    bool bands_are_estimated;
 };
 
 void summary_add_text(struct text *text, const struct summary *summary);

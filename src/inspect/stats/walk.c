@@ -76,10 +76,11 @@ static void walk_block(struct view view, uintptr_t payload, size_t usable, walk_
         visit(context, payload, size, count);
 }
 
-bool walk_blocks(struct view view, uintptr_t chunk, size_t size, walk_visitor *visit, void *context)
+bool walk_blocks(struct view view, uintptr_t chunk, size_t size, size_t most, walk_visitor *visit, void *context)
 {
     size_t payload = view.layout->block.payload;
-    for (uintptr_t block = chunk + view.layout->chunk.first_block, end = chunk + size; block + payload != end;) {
+    for (uintptr_t block = chunk + view.layout->chunk.first_block, end = chunk + size;
+         block + payload != end && block - chunk < most;) {
         uint64_t header = source_word(view.source, block);
         size_t length = header & view.layout->block.size_mask;
         if (length <= payload || length > excess_of(end, block + payload))

@@ -23,8 +23,8 @@ bool walk_understands(const struct layout *layout);
 uintptr_t walk_head(struct view view, const struct roster *roster, size_t index);
 void walk_chunks(struct view view, uintptr_t arena, void (*visit)(void *context, uintptr_t chunk, size_t size),
                  void *context);
-/* False if it met a header that cannot be right. */
-bool walk_blocks(struct view view, uintptr_t chunk, size_t size, walk_visitor *visit, void *context);
+/* Those that start in the chunk's first `most` bytes. False if it met a header that cannot be right. */
+bool walk_blocks(struct view view, uintptr_t chunk, size_t size, size_t most, walk_visitor *visit, void *context);
 /* `first` is the first address that the leaf covers. */
 void walk_leaves(struct view view, void (*visit)(void *context, uintptr_t leaf, uintptr_t first), void *context);
 /* They come and go under no lock, so one may be missed. */
