@@ -52,11 +52,16 @@ def overview(analysis: Analysis) -> str:
         panel(axes, analysis)
     colours = {name: colour for name, colour in _colours(analysis).items()
                if any(analysis.samples(subject.name, name) for subject in analysis.workloads)}
-    # The leading space keeps a name that starts with an underscore in the legend.
-    legend = figure.legend([Line2D([], [], marker="o", linestyle="", color=colour) for colour in colours.values()],
-                           [" " + _label(name) for name in colours], loc="upper center", bbox_to_anchor=(0.5, 0),
-                           ncol=min(len(colours), 7), frameon=False, handletextpad=0)
-    return _svg(figure, bbox_inches="tight", bbox_extra_artists=[legend], pad_inches=0.15)
+    return _svg_with_legend(figure, colours)
+
+
+def side_by_side(panels: list[tuple[Analysis, str]]) -> str:
+    """Time against the named size, for each of several comparisons."""
+    figure = Figure(figsize=(5.2 * len(panels), 4), constrained_layout=True)
+    for (analysis, size), axes in zip(panels, figure.subplots(1, len(panels), squeeze=False).flat):
+        _draw_scatter(axes, analysis, analysis.results.time_figure, size)
+        axes.set_title(_label(f"{analysis.results.title} (lower left is better)"))
+    return _svg_with_legend(figure, _colours(panels[0][0]))
 
 
 def workload(analysis: Analysis, subject: Workload) -> str:
@@ -74,6 +79,14 @@ def workload(analysis: Analysis, subject: Workload) -> str:
         axes.set_yticks([])
     _draw_trace(last, analysis, subject)
     return _svg(figure)
+
+
+def _svg_with_legend(figure: Any, colours: dict[str, str]) -> str:
+    # The leading space keeps a name that starts with an underscore in the legend.
+    legend = figure.legend([Line2D([], [], marker="o", linestyle="", color=colour) for colour in colours.values()],
+                           [" " + _label(name) for name in colours], loc="upper center", bbox_to_anchor=(0.5, 0),
+                           ncol=min(len(colours), 8), frameon=False, handletextpad=0)
+    return _svg(figure, bbox_inches="tight", bbox_extra_artists=[legend], pad_inches=0.15)
 
 
 def _svg(figure: Any, **options: Any) -> str:

@@ -47,6 +47,16 @@ def test_a_page_is_left_alone_if_the_report_lacks_its_table(tmp_path):
         assert done.returncode == 1 and cause in done.stderr and (tmp_path / "page.md").read_text() == text
 
 
+@pytest.mark.parametrize("mode, expected", [("", "| a (b) | 2 s | \\~1.05 | 0.024 | 0.90 |"),
+                                            ("; absolute", "| a (b) | 2 s | 2.1 s | 48 ms | 0.90 |")])
+def test_a_published_cell_has_one_figure(tmp_path, mode, expected):
+    row = r"| a (b) | 2 s | 2.1 s \~1.053 (0.791-1.402) | 48 ms 0.024 (one run) | 0.897 (0.884-0.909) |"
+    (tmp_path / "report.md").write_text(f"# Suite\n\n## Time\n\n{row}\n")
+    (tmp_path / "page.md").write_text(f"<!-- Suite: Time{mode} -->\n| old |\n")
+    assert publish(tmp_path / "page.md", tmp_path).returncode == 0
+    assert (tmp_path / "page.md").read_text() == f"<!-- Suite: Time{mode} -->\n{expected}\n"
+
+
 def test_each_tree_is_compared_with_its_list(compare):
     done = compare("--suite", "lists", "--only", "small-range", *ONCE)
     (tree,), (linear,) = compare.samples("first"), compare.samples("first-list")
