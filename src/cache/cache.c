@@ -32,11 +32,11 @@ static NOINLINE void cache_borrow(struct cache *cache, struct quota *quota, size
     cache_settle_loan(cache);
 }
 
-INLINE void cache_earn(struct cache *cache, struct quota *quota, size_t missed)
+INLINE void cache_earn(struct cache *cache, struct quota *quota, size_t missed, size_t most)
 {
     size_t base = quota == &cache->quota ? CACHE_SMALL_BASE : CACHE_MEDIUM_BASE;
     size_t loan = rule_cache_loan(quota->limit, base);
-    *quota = rule_quota_after_miss(*quota, missed, SIZE_MAX);
+    *quota = rule_quota_after_miss(*quota, missed, most);
     if (unlikely(quota->limit > base + loan))
         cache_borrow(cache, quota, base, loan);
 }
@@ -77,13 +77,13 @@ void *cache_refill(struct cache *cache, size_t size)
     cache->is_dropping = false;
     cache->lists[small_class(size)] = list;
     cache->size += (ptrdiff_t)((count - 1) * size);
-    cache_earn(cache, &cache->quota, count * size);
+    cache_earn(cache, &cache->quota, count * size, SIZE_MAX);
     return cache_pop(&cache->lists[small_class(size)]);
 }
 
 size_t cache_miss_medium(struct cache *cache, size_t size)
 {
-    cache_earn(cache, &cache->medium.quota, size);
+    cache_earn(cache, &cache->medium.quota, size, SIZE_MAX);
     struct link *misfit = bands_pop(&cache->medium, size, 0);
     size = bands_size_to_take(misfit, size);
     if (misfit)
@@ -186,8 +186,9 @@ static void cache_shrink(struct cache *cache)
     cache_pack(cache, &parcel, (ptrdiff_t)(cache->quota.limit - cache->quota.limit / 32), SMALL_CLASSES);
     size_t shared = cache_send(&parcel, parcel.count && arenas_serves_another(pagemap_region(parcel.blocks[0])->arena));
     cache_give_up(cache, &cache->quota, parcel.size - shared);
-    if (shared) /* longer lists make larger batches */
-        cache_earn(cache, &cache->quota, shared);
+    /* Lists of some length make better batches, but long ones would be cold by the time that they are packed. */
+    if (shared)
+        cache_earn(cache, &cache->quota, shared, max_size(cache->quota.limit, CACHE_SMALL_BASE));
 }
 
 /* One outbox full. Gives the bytes that it took from the medium lists. */
