@@ -3,6 +3,7 @@
 
 #include "alloc/alloc.h"
 #include "base/os.h"
+#include "pages/price.h"
 
 #include <errno.h>
 #include <string.h>
@@ -23,6 +24,15 @@ static void *private_fail(int error)
 {
     errno = error;
     return NULL;
+}
+
+/* Some systems give huge pages unasked, and neighbouring mappings merge, so even a small one could get one. */
+static void *private_map(size_t size)
+{
+    void *memory = os_map(size);
+    if (memory && price_mode() != THP_ALWAYS)
+        os_advise_huge(memory, size, false);
+    return memory;
 }
 
 /* Each heap has its own key, so that no header passes in another heap, or in a later one in the same buffer. */
@@ -60,7 +70,7 @@ EXPORT mymalloc_heap *mymalloc_heap_new(mymalloc_policy policy)
 {
     if ((unsigned)policy > MYMALLOC_BUMP)
         return private_fail(EINVAL);
-    char *home = os_map(PRIVATE_HOME);
+    char *home = private_map(PRIVATE_HOME);
     return home ? private_create(home, PRIVATE_HOME, policy, true) : private_fail(ENOMEM);
 }
 
@@ -120,8 +130,8 @@ static struct block *private_grow(mymalloc_heap *heap, size_t size, size_t align
     size_t need = round_up(chunk_size_for(size, alignment), os_page_size);
     size_t share = round_up(max_size(heap->heap.size / PRIVATE_GROWTH_DIVISOR, PRIVATE_HOME), os_page_size);
     size_t chunk_size = max_size(need, min_size(share, round_down(BLOCK_MAX, os_page_size)));
-    void *memory = os_map(chunk_size);
-    if (!memory && !(memory = os_map(chunk_size = need)))
+    void *memory = private_map(chunk_size);
+    if (!memory && !(memory = private_map(chunk_size = need)))
         return NULL;
     struct block *block = heap_add_chunk(&heap->heap, memory, chunk_size);
     private_trim(heap);

@@ -3,6 +3,7 @@
 #include "core.h"
 
 #include "base/libc/names.h"
+#include "mymalloc.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -39,11 +40,14 @@ static bool may_get_huge_pages(const void *address)
     return may;
 }
 
-enum { PLAIN, ZEROED, ALIGNED, GROWN, WAYS };
+enum { PLAIN, ZEROED, ALIGNED, PRIVATE, GROWN, WAYS };
 static size_t way;
 
 static char *take(size_t size)
 {
+    static mymalloc_heap *heap;
+    if (way == PRIVATE)
+        return mymalloc_heap_alloc(heap = heap ? heap : mymalloc_heap_new(MYMALLOC_SEGREGATED), size);
     return way == PLAIN    ? core.plain(size)
            : way == ZEROED ? core.zeroed(size)
            : way == ALIGNED
