@@ -2,6 +2,7 @@
 #pragma once
 
 #ifdef __cplusplus
+#pragma GCC diagnostic ignored "-Wshadow" /* mallinfo2 is a struct and a function */
 extern "C" {
 #endif
 #include "../../src/base/libc/names.h"

@@ -82,3 +82,10 @@ def test_the_command_refuses_a_program_of_the_other_c_library(mymalloc, tmp_path
     other = "glibc" if on_musl else "musl"
     assert re.fullmatch(rf"mymalloc: .*/other is built for {other}, .*; use the build for {other}\n",
                         run(mymalloc, tmp_path / "other", status=125).stderr)
+
+
+def test_threads_may_come_late_with_a_plugin_and_still_give_back_their_caches(mymalloc, subject):
+    lone = subject.with_name("libcs_lone")
+    assert "libpthread" not in run("patchelf", "--print-needed", lone).stdout
+    statistics = json.loads(run(mymalloc, "--stats=json", lone, subject.with_name("liblibcs_plugin.so")).stderr)
+    assert 300000 < statistics["peak"] < 8000000 and statistics["threads"] == 1
