@@ -77,7 +77,7 @@ static void growth(void)
     size_t runs = parameter("runs");
     Node **nodes = table_new(most / 2, sizeof(Node *));
     uint64_t *times = table_new(runs, sizeof *times);
-    puts("# The collector\n\n## CPU time\n"); // as in a report.md, for publish.py
+    puts("# The collector\n\n## CPU time per block\n"); // as in a report.md, for publish.py
     puts("| Blocks | List | Tree | Tree in shuffled order |\n|--:|--:|--:|--:|");
     for (size_t blocks = least; blocks <= most; blocks *= GROWTH) {
         printf("| %zu |", blocks);
@@ -86,7 +86,7 @@ static void growth(void)
                 times[run] = time_collection(shapes[shape], nodes, blocks);
             sort_times(times, runs);
             uint64_t median = times[runs / 2];
-            printf(" %.1f ms, %.0f ns a block |", (double)median / 1e6, (double)median / (double)blocks);
+            printf(" %.0f ns |", (double)median / (double)blocks);
         }
         putchar('\n');
     }

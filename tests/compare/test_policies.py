@@ -105,5 +105,4 @@ def test_a_linear_list_places_blocks_as_its_policy_says(build, policy):
 def test_the_collector_is_timed_on_each_size_of_heap(build):
     output = subprocess.run([build / "bench" / "collector", "growth", "min=2000", "max=32000", "runs=1"],
                             capture_output=True, text=True, check=True).stdout
-    assert re.findall(r"^\| (\d+) \|(?: [\d.]+ ms, \d+ ns a block \|){3}$", output, re.MULTILINE) == [
-        "2000", "8000", "32000"]
+    assert re.findall(r"^\| (\d+) \|(?: \d+ ns \|){3}$", output, re.MULTILINE) == ["2000", "8000", "32000"]

@@ -1,4 +1,10 @@
 # These run only under `ctest -C long`, which is what `scripts/test --long` does.
+#
+# Most run a real program on glibc and then on mymalloc, and require equal results. Redis and BIND link jemalloc, and
+# SWI-Prolog links tcmalloc, so their first run is on that. scanelf, man and qemu run under their own seccomp filters.
+# Chromium has its own malloc, so it only has to coexist. soak and repeats run on mymalloc alone.
+#
+# To shorten a run, set CPYTHON_SUITES="mmap fork1", SOAK_SECONDS=60 or REPEATS=5. libcs needs micromamba, mamba or conda.
 function(add_long_test name)
   add_test(NAME long.${name} COMMAND ${ARGN} CONFIGURATIONS long)
   set_tests_properties(long.${name} PROPERTIES ENVIRONMENT BUILD_DIR=${PROJECT_BINARY_DIR} LABELS long TIMEOUT 14400)
