@@ -46,6 +46,11 @@ static const char command_help[] =
           "  --base FILE          show what grew since this earlier profile\n"
           "  --html FILE          also write a page with a flame graph\n"
           "  --root FOLDER        find the program and its libraries under this folder, such as a container's\n\n"
+          "The library also reads these variables, which man mymalloc describes. The last eight match the flags.\n\n"
+          "  MYMALLOC_THP         use transparent huge pages: auto (the default), always or never\n"
+          "  MYMALLOC_RETAIN      keep this much free memory for reuse, such as 0 or 64M (default: auto)\n"
+          "  MYMALLOC_STATS, MYMALLOC_PROFILE, MYMALLOC_PROFILE_RATE, MYMALLOC_LEAKS, MYMALLOC_LEAKS_STATUS,\n"
+          "  MYMALLOC_SUPPRESSIONS, MYMALLOC_LOG, MYMALLOC_POLICY\n\n"
           "The exit status is the program's; or 125 for a bad flag, a bad file or a missing library, 126 if\n"
           "the program cannot be run, and 127 if it is not found.\n";
 

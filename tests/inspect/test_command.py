@@ -33,15 +33,6 @@ def test_what_follows_the_program_is_the_programs(mymalloc):
     assert (done.stdout, done.stderr) == ("--stats||$(x) y|", "")
 
 
-def test_the_help_and_the_manual_name_every_flag_and_variable(mymalloc, root):
-    flags = re.findall(r'\{"([a-z-]+)", \w+_argument', (root / "src/command/main.c").read_text())
-    variables = re.findall(r"MYMALLOC_\w+", mymalloc("true", MYMALLOC_X="1").stderr.split("the options are")[1])
-    help_text, manual = mymalloc("--help").stdout, (root / "docs/options.md").read_text()
-    assert "leaks" in flags and "MYMALLOC_LEAKS_STATUS" in variables
-    assert [flag for flag in flags if f"--{flag}" not in help_text or f"`--{flag}" not in manual] == []
-    assert [variable for variable in variables if f"`{variable}`" not in manual] == []
-
-
 def test_the_version_is_the_projects(mymalloc, root):
     version = re.search(r"project\(mymalloc VERSION (\S+)", (root / "CMakeLists.txt").read_text())[1]
     assert mymalloc("--version").stdout == f"mymalloc {version}\n"

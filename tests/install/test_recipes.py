@@ -1,8 +1,9 @@
-"""The examples of docs/recipes.md, on the unpacked package."""
+"""The examples of docs/recipes.md, on the unpacked package, and the commands of the README. See readme.py."""
 import json
 import re
 
 import pytest
+from readme import Reader, commands_in
 
 
 @pytest.fixture
@@ -44,3 +45,34 @@ def test_the_library_accepts_each_setting_in_the_table(site, searched, tmp_path)
     assert settings
     for name, value in settings:
         assert "ignoring" not in site.run("env", f"{name}={value}", "mymalloc", "true", cwd=tmp_path, **searched).stderr
+
+
+def test_no_recipe_has_commands_that_the_tests_above_leave_out(root):
+    sections = re.split(r"^## ", (root / "docs/recipes.md").read_text(), flags=re.MULTILINE)
+    assert {text.partition("\n")[0] for text in sections if commands_in(text)} == {"Is it really in use?", "Python"}
+
+
+@pytest.fixture
+def reader(root, build, tmp_path):
+    with Reader(root, build, tmp_path) as reader:
+        yield reader
+
+
+def test_the_commands_of_the_readme_work(root, reader):
+    commands = commands_in((root / "README.md").read_text())
+    assert any(command.startswith("scripts/run ") for command in commands)
+    reader.paste(commands)
+
+
+def test_a_page_may_look_into_a_process_and_draw_its_profile(reader):
+    reader.paste(commands_in("```console\n$ sudo mymalloc --pid 4242 --profile=grew \\\n  --for 30  # a note\noutput\n"
+                             "```\n<!-- not run: it fails -->\n```sh\nfalse\n```\n"
+                             "```sh\nmymalloc PROGRAM\nmymalloc --report grew.4242.heap --html grew.html\n```\n"))
+    assert "perl" in (reader.folder / "grew.html").read_text()
+
+
+@pytest.mark.parametrize("command", ["mymalloc --no-such-flag ls", "LD_PRELOAD=./libmissing.so ls",
+                                     "MYMALLOC_NO_SUCH=1 scripts/run ls", "mymalloc --report missing.heap"])
+def test_a_wrong_command_in_a_page_is_noticed(reader, command):
+    with pytest.raises(AssertionError):
+        reader.paste([command])
