@@ -15,6 +15,7 @@ import subprocess
 
 BLOCK = re.compile(r"^(<!-- not run: .+ -->\n)?```(sh|console)\n((?s:.*?))^```", re.MULTILINE)
 STARTS_A_PROGRAM = re.compile(r"(^|\s)(LD_PRELOAD=|(scripts/run|(build/)?mymalloc) (?!.*--(pid|report|help|version)))")
+REPLACEMENTS = {r"\bPROGRAM\b": "ls", r"--for[ =]\w+": "--for 1", r"(redis-benchmark .*?-n) \d+": r"\1 1000"}
 # 10 MB a second, for two minutes at most.
 GROWER = r'$| = 1; print "ready\n"; for (1 .. 6000) { push @kept, "x" x 4000 for 1 .. 50; select $u, $u, $u, 0.02 }'
 
@@ -60,8 +61,9 @@ class Reader:
         pid = "|".join([r"\bPID\b", r"\$\(pidof [^)]*\)",
                         *(rf"\b{number}\b" for number in re.findall(r"--pid[ =](\d+)", "\n".join(commands)))])
         for command in commands:
-            command = re.sub(pid, lambda _: self._growing_process(), command)
-            self._run(re.sub(r"--for[ =]\w+", "--for 1", re.sub(r"\bPROGRAM\b", "ls", command)))
+            for pattern, replacement in REPLACEMENTS.items():
+                command = re.sub(pattern, replacement, command)
+            self._run(re.sub(pid, lambda _: self._growing_process(), command))
 
     def _growing_process(self):
         if not self.grower:
