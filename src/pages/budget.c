@@ -74,7 +74,7 @@ size_t budget_excess(void)
     size_t asked, dirty = load_relaxed(&budget.dirty), dense = load_relaxed(&budget.dense);
     if (budget_is_asked(&asked))
         return excess_of(dirty, options.retain_is_given ? asked : rule_budget_asked(dense, asked));
-    size_t limit = rule_budget(dense, load_relaxed(&budget.loose), load_relaxed(&budget.learned),
+    size_t limit = rule_budget(dense, load_relaxed(&budget.loose), budget_lent(), load_relaxed(&budget.learned),
                                load_relaxed(&tuning.stays_small));
     return excess_of(dirty, max_size(rule_dirty_allowed(limit, load_relaxed(&budget.stashed) + budget_lent()), asked));
 }

@@ -93,10 +93,11 @@ struct price rule_price_after_fault(struct price price, uint64_t elapsed_ms)
     return (struct price){PRICE_DEBT_US, pause, pause};
 }
 
-size_t rule_budget(size_t dense, size_t loose, size_t learned, bool stays_small)
+/* The caches of many cores must not crowd out what is needed again, or all those cores would keep purging. */
+size_t rule_budget(size_t dense, size_t loose, size_t lent, size_t learned, bool stays_small)
 {
     size_t in_hand = max_size(BUDGET_BASE, dense / BUDGET_DIVISOR);
-    size_t most_learned = BUDGET_LEARNED_MAX + (dense + loose) / BUDGET_DIVISOR;
+    size_t most_learned = BUDGET_LEARNED_MAX + (dense + loose) / BUDGET_DIVISOR + lent;
     return in_hand / (stays_small ? SMALL_DIVISOR : 1) + min_size(learned, most_learned);
 }
 

@@ -45,8 +45,9 @@ struct usage {
     size_t cached; /* in stashes, and lent to thread caches */
 };
 
-/* The most free memory that may stay resident. `learned` is what was lately purged and then needed again. */
-size_t rule_budget(size_t dense, size_t loose, size_t learned, bool stays_small);
+/* The most free memory that may stay resident. `lent` is what caches have borrowed, and `learned` what was lately
+ * purged and then needed again. */
+size_t rule_budget(size_t dense, size_t loose, size_t lent, size_t learned, bool stays_small);
 /* The same for a program that has told glibc to keep `asked`. */
 size_t rule_budget_asked(size_t dense, size_t asked);
 size_t rule_dirty_allowed(size_t total, size_t cached);

@@ -58,3 +58,12 @@ def test_the_hot_list_names_the_lock_the_line_the_code_and_the_call(faulty):
 def test_mymalloc_gets_the_same_counts_in_every_run(build):
     first, second = (run(build / "bench/cores", "all", "many=8", *SHORT) for _ in range(2))
     assert first == second and len(first.splitlines()) == 13
+
+
+@pytest.mark.parametrize("pattern, sizes", [("alone", "mixed=0"), ("pairs", "mixed=0"), ("pairs", "small=0")])
+def test_more_cores_do_not_double_the_locks_or_shared_writes_of_mymalloc(build, pattern, sizes):
+    names, *rows = (line.split()[3:] for line in
+                    run(build / "bench/cores", pattern, sizes, "many=16", "calls=10000").splitlines())
+    few, many = (dict(zip(names, map(float, row))) for row in rows)
+    assert 0 < many["locks"] <= 2 * few["locks"] and many["own-writes"] <= 2 * few["own-writes"] + 0.1
+    assert sizes == "small=0" or many["locked-syscalls"] == 0

@@ -78,7 +78,7 @@ TEST(the_budget_follows_the_dense_bytes_and_what_was_learned)
                 {0, 30 * MIB, false, 36 * MIB}, {160 * MIB, 0, true, 5 * MIB}, {160 * MIB, 30 * MIB, true, 35 * MIB}};
     EACH_ROW(rows)
     {
-        assert_int_equal(rule_budget(row->dense, 0, row->learned, row->stays_small), row->budget);
+        assert_int_equal(rule_budget(row->dense, 0, 0, row->learned, row->stays_small), row->budget);
     }
     assert_int_equal(rule_budget_asked(0, 0), MIB);
     assert_int_equal(rule_budget_asked(80 * MIB, 100 * MIB), 110 * MIB);
@@ -92,10 +92,12 @@ TEST(caches_count_against_the_budget_but_leave_half_to_dirty_pages)
 
 TEST(what_is_learned_has_a_cap_and_is_lost_with_time)
 {
-    assert_int_equal(rule_budget(0, 0, GIB, false), 66 * MIB);
-    assert_int_equal(rule_budget(8 * GIB, 0, 8 * GIB, false), 2 * GIB + 60 * MIB);
-    assert_int_equal(rule_budget(0, 8 * GIB, 8 * GIB, false), GIB + 66 * MIB);
-    assert_int_equal(rule_budget(0, 8 * GIB, 0, false), 6 * MIB);
+    assert_int_equal(rule_budget(0, 0, 0, GIB, false), 66 * MIB);
+    assert_int_equal(rule_budget(0, 0, 100 * MIB, GIB, false), 166 * MIB);
+    assert_int_equal(rule_budget(0, 0, 100 * MIB, 0, false), 6 * MIB);
+    assert_int_equal(rule_budget(8 * GIB, 0, 0, 8 * GIB, false), 2 * GIB + 60 * MIB);
+    assert_int_equal(rule_budget(0, 8 * GIB, 0, 8 * GIB, false), GIB + 66 * MIB);
+    assert_int_equal(rule_budget(0, 8 * GIB, 0, 0, false), 6 * MIB);
     assert_int_equal(rule_learned_after_rounds(8 * MIB, 1), 7 * MIB);
     assert_int_equal(rule_learned_after_rounds(8 * MIB, 2), 0);
 }
