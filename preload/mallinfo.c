@@ -119,8 +119,10 @@ EXPORT int mallopt(int parameter, int value)
 {
     if (parameter >= M_ARENA_MAX) /* the lowest */
         tuning_set(&tuning, parameter, (size_t)value);
-    if (parameter == M_PERTURB && value && thread_own.cache)
+    if (parameter == M_PERTURB && value && thread_own.cache) {
+        thread_drain(); /* or the look might be a mere glance */
         thread_look();
+    }
     return parameter != M_MXFAST || (value >= 0 && value <= MXFAST_MAX);
 }
 

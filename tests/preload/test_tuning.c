@@ -111,3 +111,17 @@ TEST(new_and_freed_blocks_are_scribbled_on_in_every_thread_once_the_program_asks
 {
     assert_child_succeeds(scribble, 0);
 }
+
+static void scribble_when_busy(size_t calls)
+{
+    for (size_t call = 0; call < calls; call += 2)
+        free(opaque(malloc(2000)));
+    require(mallopt(M_PERTURB, 0x5a));
+    require(is_filled(opaque(malloc(2000)), 0, 2000, 0xa5));
+}
+
+TEST(the_thread_that_asks_gets_scribbles_at_once_however_busy_it_was)
+{
+    for (size_t calls = 1000; calls < 1300; calls += 50)
+        assert_child_succeeds(scribble_when_busy, calls);
+}
