@@ -184,8 +184,13 @@ static void cache_shrink(struct cache *cache)
     struct parcel parcel;
     cache->is_dropping = process_has_one_thread() && cache->quota.surplus;
     cache_pack(cache, &parcel, (ptrdiff_t)(cache->quota.limit - cache->quota.limit / 32), SMALL_CLASSES);
-    size_t shared = cache_send(&parcel, parcel.count && arenas_serves_another(pagemap_region(parcel.blocks[0])->arena));
+    struct arena *arena = parcel.count ? pagemap_region(parcel.blocks[0])->arena : NULL;
+    bool shares = arena && arenas_serves_another(arena);
+    size_t shared = cache_send(&parcel, shares);
     cache_give_up(cache, &cache->quota, parcel.size - shared);
+    /* The thread that the depot's blocks were waiting for is dropping something, so they would only pin its slabs. */
+    if (arena && !shares && !cache->quota.limit)
+        release_depot(arena, parcel.size);
     /* Lists of some length make better batches, but long ones would be cold by the time that they are packed. */
     if (shared)
         cache_earn(cache, &cache->quota, shared, max_size(cache->quota.limit, CACHE_SMALL_BASE));

@@ -111,19 +111,21 @@ size_t release_batches(struct batch *batches, size_t count)
     return taken;
 }
 
+void release_depot(struct arena *arena, size_t bytes)
+{
+    while (bytes && lock_take(&arena->lock)) {
+        bytes = min_size(bytes, arena->depot.size); /* other threads may be adding more all the while */
+        struct batch batch = depot_evict(&arena->depot);
+        bytes = batch.first ? excess_of(bytes, batch_size(batch)) : 0;
+        lock_release(&arena->lock);
+        release_list(batch.first);
+    }
+}
+
 void release_depots(void)
 {
-    for (size_t index = 0; index < arenas_count(); index++) {
-        struct arena *arena = arenas_at(index);
-        /* Other threads may be adding more all the while. */
-        for (size_t left = SIZE_MAX; left && lock_take(&arena->lock);) {
-            left = min_size(left, arena->depot.size);
-            struct batch batch = depot_evict(&arena->depot);
-            left = batch.first ? excess_of(left, batch_size(batch)) : 0;
-            lock_release(&arena->lock);
-            release_list(batch.first);
-        }
-    }
+    for (size_t index = 0; index < arenas_count(); index++)
+        release_depot(arenas_at(index), SIZE_MAX);
 }
 
 NOINLINE bool release_decay_step(void)

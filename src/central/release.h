@@ -14,6 +14,8 @@ void release_deferred(void);
 /* Offers batches, of at most BATCH_MAX blocks in all, to the depot of the first block's arena, since that is where such
  * blocks are wanted. The rest go to their slabs. Gives the bytes that the depot took. */
 size_t release_batches(struct batch *batches, size_t count);
+/* Takes batches of at least `bytes` in all from the arena's depot, or all that it has. */
+void release_depot(struct arena *arena, size_t bytes);
 /* Empties them all. */
 void release_depots(void);
 bool release_decay_step(void);

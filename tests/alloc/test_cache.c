@@ -179,6 +179,37 @@ TEST(blocks_that_another_thread_frees_wait_in_the_depot_until_a_trim_or_decay)
     assert_child_succeeds(pass_parcels, false);
 }
 
+static void *free_parcel(void *unused)
+{
+    for (size_t i = 0; i < COUNT_OF(parcel); i++)
+        alloc_free_fast(parcel[i]);
+    return unused;
+}
+
+static void drop_after_passing(size_t size)
+{
+    static void *blocks[200 * COUNT_OF(parcel)];
+    process_start();
+    for (size_t i = 0; i < COUNT_OF(blocks); i++)
+        blocks[i] = alloc_fast(size);
+    for (size_t i = 0; i < COUNT_OF(parcel); i++) {
+        parcel[i] = blocks[200 * i];
+        blocks[200 * i] = NULL;
+    }
+    arenas_at(0)->depot.quota.limit = CACHE_MAX;
+    run_thread(free_parcel, NULL);
+    alloc_free_fast(alloc_fast(MEDIUM_MAX)); /* this thread is again the last to have allocated */
+    require_below(COUNT_OF(parcel) * size / 4, arenas_at(0)->depot.size);
+    for (size_t i = 0; i < COUNT_OF(blocks); i++)
+        alloc_free_fast(blocks[i]);
+    require_below(arenas_at(0)->heap.used, 50 * GRANULE);
+}
+
+TEST(a_long_run_of_frees_empties_the_depot_too)
+{
+    assert_child_succeeds(drop_after_passing, 64);
+}
+
 static void *has_cache_after(void *calls)
 {
     for (size_t call = 0; call < (size_t)calls; call += 2)
