@@ -23,12 +23,12 @@ static _Atomic uint32_t huge_recurring_round;
 struct huge_totals huge_totals(void)
 {
     return (struct huge_totals){load_relaxed(&huge_count), load_relaxed(&huge_bytes), load_relaxed(&huge_peak_count),
-                                load_relaxed(&huge_peak_bytes), load_relaxed(&huge_returned) + kept_returned()};
+                                load_relaxed(&huge_peak_bytes)};
 }
 
+/* The caller has looked at the clock. */
 static size_t huge_recurring_size(void)
 {
-    reclaim_keep_time();
     return load_relaxed(&pages_round) - load_relaxed(&huge_recurring_round) <= 2 ? load_relaxed(&huge_recurring) : 0;
 }
 
@@ -45,6 +45,8 @@ static void huge_note_recurring(size_t size)
 bool huge_decide(size_t size)
 {
     size_t from;
+    if (size >= HUGE_MIN)
+        reclaim_keep_time();
     if (load_relaxed(&tuning.never_maps) || (size <= HUGE_ALWAYS && load_relaxed(&huge_count) >= HUGE_COUNT_MAX))
         return false;
     if (tuning_get(&tuning.map_from, &from))
@@ -111,9 +113,8 @@ void *huge_alloc(size_t size, size_t alignment, enum huge_use use)
 {
     os_init();
     size = huge_size_for(size);
-    if (size >= HUGE_MIN)
-        reclaim_keep_time();
-    char *block = size > HUGE_ALWAYS && use == HUGE_PLAIN && alignment <= os_page_size ? huge_reuse(size) : NULL;
+    bool may_recur = size > HUGE_ALWAYS && use == HUGE_PLAIN;
+    char *block = may_recur && alignment <= os_page_size ? huge_reuse(size) : NULL;
     bool is_reused = block;
     if (!block && !(block = os_map_aligned(size, alignment)))
         return NULL;
@@ -121,7 +122,7 @@ void *huge_alloc(size_t size, size_t alignment, enum huge_use use)
         os_unmap(block, size);
         return NULL;
     }
-    bool recurs = is_reused || (use == HUGE_PLAIN && size > HUGE_ALWAYS && evidence_expects_written(size));
+    bool recurs = is_reused || (may_recur && evidence_expects_written(size));
     /* Some systems give huge pages unasked, and a block may stay sparse unless the last ones were written. */
     if (!recurs && price_mode() == THP_AUTO)
         os_advise_huge(block, size, false);
@@ -147,12 +148,14 @@ void huge_free(void *block)
     size_t size = pagemap_granule(block)->huge_size;
     bool recurs = pagemap_granule(block)->huge_recurs;
     huge_register(block, 0, false);
-    if (size >= HUGE_MIN && size <= HUGE_ALWAYS)
-        huge_note_recurring(size);
-    bool was_written = size > HUGE_ALWAYS && evidence_finds_written(block, size);
-    if (size > HUGE_ALWAYS) {
+    if (size >= HUGE_MIN)
         reclaim_keep_time();
+    bool was_written = false;
+    if (size > HUGE_ALWAYS) {
+        was_written = evidence_finds_written(block, size);
         evidence_note(size, was_written);
+    } else if (size >= HUGE_MIN) {
+        huge_note_recurring(size);
     }
     if (!(recurs && was_written && huge_may_keep(size) && os_reset(block, size) &&
           kept_put((struct range){block, (char *)block + size}))) {

@@ -11,6 +11,7 @@
 
 enum huge_use { HUGE_PLAIN, HUGE_ZEROED };
 
+/* For huge_suits. It also looks at the clock, on behalf of the huge_alloc that may follow. */
 bool huge_decide(size_t size);
 /* NULL if memory is lacking. `size` is at most PTRDIFF_MAX. */
 void *huge_alloc(size_t size, size_t alignment, enum huge_use use);
@@ -19,7 +20,7 @@ void huge_free(void *block);
 void *huge_resize(void *block, size_t size);
 
 struct huge_totals {
-    size_t count, bytes, peak_count, peak_bytes, returned;
+    size_t count, bytes, peak_count, peak_bytes;
 };
 
 struct huge_totals huge_totals(void);

@@ -17,7 +17,7 @@ static struct {
     struct kept_slot slots[KEPT_SLOTS];
 } keep;
 
-_Atomic size_t kept_bytes, kept_bytes_returned;
+_Atomic size_t kept_bytes_returned;
 
 static size_t kept_slot_size(const struct kept_slot *slot)
 {
@@ -26,7 +26,6 @@ static size_t kept_slot_size(const struct kept_slot *slot)
 
 static void kept_leave(size_t change)
 {
-    add_relaxed(&kept_bytes, change);
     budget_report_kept(change);
     lock_release(&keep.lock);
 }
@@ -94,12 +93,7 @@ size_t kept_shrink(size_t size, uint32_t rounds)
 
 size_t kept_size(void)
 {
-    return load_relaxed(&kept_bytes);
-}
-
-size_t kept_returned(void)
-{
-    return load_relaxed(&kept_bytes_returned);
+    return load_relaxed(&budget.kept);
 }
 
 void kept_freeze(void)

@@ -12,8 +12,7 @@ struct range kept_take(size_t size);
 size_t kept_shrink(size_t size, uint32_t rounds);
 /* Bytes kept now, and ever given back. */
 size_t kept_size(void);
-size_t kept_returned(void);
-extern HIDDEN _Atomic size_t kept_bytes, kept_bytes_returned;
+extern HIDDEN _Atomic size_t kept_bytes_returned;
 
 void kept_freeze(void);
 void kept_thaw(void);

@@ -36,7 +36,7 @@ static const struct term layout_terms[] = {
     IN_ARENAS(COUNTER_PURGED, +1, pages.fresh),  IN_ARENAS(COUNTER_PURGED, -1, pages.held),
     IN_ARENAS(COUNTER_PURGED, -1, pages.dirty),  IN_CACHES(COUNTER_CACHED, +1, size),
     IN_CACHES(COUNTER_CACHED, +1, medium.size),  IN_CACHES(COUNTER_CACHED, +1, outbox_size),
-    IN_PROCESS(COUNTER_HUGE, huge_bytes),        IN_PROCESS(COUNTER_KEPT, kept_bytes),
+    IN_PROCESS(COUNTER_HUGE, huge_bytes),        IN_PROCESS(COUNTER_KEPT, budget.kept),
     IN_PROCESS(COUNTER_UNMAPPED, huge_returned), IN_PROCESS(COUNTER_UNMAPPED, kept_bytes_returned),
     IN_PROCESS(COUNTER_PEAK, budget.peak),       IN_PROCESS(COUNTER_LEDGER, ledger.footprint),
 };
