@@ -29,8 +29,9 @@ struct options {
     bool leaks;
     int leaks_status;
     const char *suppressions, *log; /* a path and a prefix, in the environment too */
-    /* Its top bit is set while calls go to inspect/observe.h. No variable sets it, but `mymalloc --pid` may, at any moment. So
-     * any mix of old and new readings must be safe. It is not atomic, since that would cost realloc an instruction. */
+    /* Its top bit is set while calls go to inspect/observe.h. No variable sets it, but `mymalloc --pid` may, at any
+     * moment. So any mix of old and new readings must be safe. It is not atomic, since that would cost realloc an
+     * instruction. */
     uintptr_t observed;
 };
 
