@@ -13,8 +13,8 @@ def searched(unpacked):
 
 
 def test_the_checks_show_that_a_process_uses_the_library(site, searched):
-    maps, statistics = site.examples("recipes.md", "Is it really in use?", "sh")
-    assert int(site.paste(maps, **searched).stdout) > 0
+    look, statistics = site.examples("recipes.md", "Is it really in use?", "sh")
+    assert re.search(r"in use +[\d.]+ MiB", site.paste(look, **searched).stdout)
     assert json.loads(site.paste(statistics, **searched).stderr)["peak"] > 1000000
 
 
