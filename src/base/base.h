@@ -95,14 +95,17 @@ INLINE size_t size_rank(size_t size, unsigned fine, unsigned sub)
     return (size >> shift) + ((size_t)(shift - fine) << sub);
 }
 
-/* An acquiring load and a comparison. gcc never makes them one instruction, as x86-64 allows. */
+/* gcc never makes an atomic load part of another instruction, though x86-64 allows it. These two do that by hand.
+ * The first is an acquiring load and a comparison. The second loads a pointer that will never change again. */
+#if defined(__x86_64__) && !defined(__clang__) && !defined(__SANITIZE_THREAD__)
 INLINE bool equals_acquire(const _Atomic uintptr_t *word, uintptr_t value)
 {
-#if defined(__x86_64__) && !defined(__clang__) && !defined(__SANITIZE_THREAD__)
     bool is_equal;
     __asm__ volatile("cmp %2, %1" : "=@ccz"(is_equal) : "m"(*word), "r"(value) : "memory");
     return is_equal;
-#else
-    return atomic_load_explicit(word, memory_order_acquire) == value;
-#endif
 }
+#define load_settled(pointer) (*(__typeof__(load_relaxed(pointer)) const *)(pointer))
+#else
+#define equals_acquire(word, value) (atomic_load_explicit(word, memory_order_acquire) == (value))
+#define load_settled(pointer) load_relaxed(pointer)
+#endif

@@ -115,8 +115,7 @@ INLINE struct leaf *pagemap_first_leaf(const void *address, uintptr_t tag)
     const struct root_slot *slot = pagemap_slot(address);
     if (unlikely(!equals_acquire(&slot->tag, tag)))
         return NULL;
-    /* It never changes again, and a plain load can be part of another instruction. */
-    struct leaf *leaf = *(struct leaf *const *)&slot->leaf;
+    struct leaf *leaf = load_settled(&slot->leaf);
     if (!leaf)
         __builtin_unreachable();
     return leaf;
