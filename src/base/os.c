@@ -186,13 +186,6 @@ bool os_reset(void *start, size_t size)
            os_advise(start, size, MADV_DOFORK) && os_advise(start, size, MADV_KEEPONFORK);
 }
 
-uint64_t os_now_ms(void)
-{
-    struct timespec now = {0};
-    kernel_call(SYS_clock_gettime, CLOCK_MONOTONIC, (long)&now, 0, 0, 0);
-    return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
-}
-
 void os_wait(_Atomic uint32_t *word, uint32_t value, long timeout_ns)
 {
     struct timespec timeout = {.tv_nsec = timeout_ns};

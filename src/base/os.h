@@ -39,9 +39,6 @@ bool os_word_is_set(const void *address);
  * has changed only a part, or if that cannot be known. */
 bool os_reset(void *start, size_t size);
 
-/* A system call that glibc's malloc does not make, so it is for the observers alone: see vdso.h. 0 if it is refused. */
-uint64_t os_now_ms(void);
-
 /* Sleeps while *word is `value`, for at most `timeout_ns` (under a second) unless that is 0. May wake early. */
 void os_wait(_Atomic uint32_t *word, uint32_t value, long timeout_ns);
 void os_wake(_Atomic uint32_t *word, int most);
