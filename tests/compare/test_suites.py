@@ -20,7 +20,7 @@ def test_every_pattern_runs_and_reports_a_figure(build):
         usage = subprocess.run([program], capture_output=True, text=True).stderr
         patterns = dict(re.findall(r"^([a-z-]+) .*\n +(\S+=.*)$", usage, re.MULTILINE))
         declared = {task.workload.command[1] for task in suites.load(layout.SUITES / f"{program.name}.ini").tasks
-                    if not task.workload.client}
+                    if task.workload.command[0].endswith("/" + program.name)}
         assert set(patterns) == declared
         for name, defaults in patterns.items():
             small = SMALL | {"count": 8} if name in ("startup", "buffers", "thread-creation") else SMALL
