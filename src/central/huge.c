@@ -32,9 +32,9 @@ static size_t huge_recurring_size(void)
     return load_relaxed(&pages_round) - load_relaxed(&huge_recurring_round) <= 2 ? load_relaxed(&huge_recurring) : 0;
 }
 
-static void huge_note_recurring(size_t size)
+static void huge_note_recurring(size_t up_to)
 {
-    size_t recurring = min_size(max_size(huge_recurring_size(), size + size / 4), HUGE_ALWAYS);
+    size_t recurring = min_size(max_size(huge_recurring_size(), up_to), HUGE_ALWAYS);
     uint32_t round = load_relaxed(&pages_round);
     if (recurring != load_relaxed(&huge_recurring) || round != load_relaxed(&huge_recurring_round)) {
         store_relaxed(&huge_recurring, recurring);
@@ -53,7 +53,7 @@ bool huge_decide(size_t size)
         return size >= from;
     if (size < HUGE_MIN || size > huge_recurring_size())
         return size >= HUGE_MIN;
-    huge_note_recurring(size);
+    huge_note_recurring(size + size / 4); /* less than a free does, or a buffer that doubles would stay in the heap */
     budget_expect(size);
     return false;
 }
@@ -155,7 +155,7 @@ void huge_free(void *block)
         was_written = evidence_finds_written(block, size);
         evidence_note(size, was_written);
     } else if (size >= HUGE_MIN) {
-        huge_note_recurring(size);
+        huge_note_recurring(2 * size);
     }
     if (!(recurs && was_written && huge_may_keep(size) && os_reset(block, size) &&
           kept_put((struct range){block, (char *)block + size}))) {

@@ -171,6 +171,24 @@ TEST(a_huge_block_that_has_not_recurred_lately_goes_back_at_once)
     assert_child_succeeds(free_once, 100 * MIB);
 }
 
+static void double_a_buffer(size_t size)
+{
+    start();
+    void *buffer = written(size);
+    for (size *= 2; size <= 32 * MIB; size *= 2) {
+        void *larger = written(size);
+        core.release(buffer);
+        buffer = larger;
+        require_below(resident(), size + MIB);
+    }
+}
+
+TEST(a_buffer_that_doubles_does_not_pass_for_one_that_recurs)
+{
+    assert_child_succeeds(double_a_buffer, MIB);
+    assert_child_succeeds(double_a_buffer, 3 * MIB / 2);
+}
+
 static void grow_beside_a_kept_mapping(size_t size)
 {
     start();
