@@ -45,6 +45,6 @@ class Service:
         with self.proc("mem").open("rb", buffering=0) as memory:
             return struct.unpack("Q", os.pread(memory.fileno(), 8, address))[0]
 
-    def poke(self, address, word):
+    def poke(self, address, *words):
         with self.proc("mem").open("wb", buffering=0) as memory:
-            os.pwrite(memory.fileno(), struct.pack("Q", word), address)
+            os.pwrite(memory.fileno(), struct.pack(f"{len(words)}Q", *words), address)

@@ -6,6 +6,7 @@
 #include <linux/seccomp.h>
 #include <poll.h>
 #include <pthread.h>
+#include <signal.h>
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stdint.h>
@@ -15,7 +16,10 @@
 #include <sys/epoll.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
+#include <sys/socket.h>
 #include <sys/syscall.h>
+#include <sys/time.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
 #include "mymalloc.h"
@@ -127,6 +131,62 @@ SCENARIO(polling)
     require(epoll_ctl(poller, EPOLL_CTL_ADD, STDIN_FILENO, &event) == 0);
     say_ready();
     require(epoll_wait(poller, &event, 1, -1) == 1);
+}
+
+/* The same goes for a socket that has a time limit. The peer, which the argument names, is ready once stdin ends. */
+static void *wait_for_peer(void *socket)
+{
+    char byte = 0;
+    struct iovec vector = {&byte, 1};
+    int fd = *(int *)socket;
+    require((strcmp(subject_argument, "writer") == 0 ? readv(fd, &vector, 1) : send(fd, &byte, 1, 0)) == 1);
+    return NULL;
+}
+
+SCENARIO(waiting_for)
+{
+    static char bytes[MIB];
+    int pair[2];
+    pthread_t thread;
+    struct timeval limit = {1000, 0};
+    require(!socketpair(AF_UNIX, SOCK_STREAM, 0, pair));
+    require(!setsockopt(*pair, SOL_SOCKET, SO_RCVTIMEO, &limit, sizeof limit));
+    require(!setsockopt(*pair, SOL_SOCKET, SO_SNDTIMEO, &limit, sizeof limit));
+    while (send(*pair, bytes, sizeof bytes, MSG_DONTWAIT) > 0)
+        continue;
+    require(!pthread_create(&thread, NULL, wait_for_peer, pair));
+    serve();
+    require(write(pair[1], "", 1) == 1 && read(pair[1], bytes, sizeof bytes) > 0 && !pthread_join(thread, NULL));
+}
+
+enum { SIDE_STACK = 256 * KIB };
+
+static void pass_through_on_signal(int number)
+{
+    (void)number;
+    pass_through(10 * MIB);
+}
+
+static void *serve_on_side_stack(void *stacks)
+{
+    require(!sigaltstack(&(stack_t){.ss_sp = stacks, .ss_size = SIDE_STACK}, NULL));
+    require(
+        !sigaction(SIGUSR1, &(struct sigaction){.sa_handler = pass_through_on_signal, .sa_flags = SA_ONSTACK}, NULL));
+    say_ready();
+    for (char order; await_order(&order); say_ready())
+        require(order == 'u' ? !mprotect((char *)stacks + SIDE_STACK, SIDE_STACK, PROT_NONE) : !raise(SIGUSR1));
+    return NULL;
+}
+
+/* As with coroutines: two more stacks lie below a thread's, with no guard between, and the middle one goes away. */
+SCENARIO(side_stacks)
+{
+    char *stacks = mmap(NULL, 4 * SIDE_STACK, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    pthread_attr_t attributes;
+    pthread_t thread;
+    require(!pthread_attr_init(&attributes) &&
+            !pthread_attr_setstack(&attributes, stacks + 2 * SIDE_STACK, 2 * SIDE_STACK));
+    require(!pthread_create(&thread, &attributes, serve_on_side_stack, stacks) && !pthread_join(thread, NULL));
 }
 
 /* Any call but its own, and those of glibc's malloc, kills it. */

@@ -150,3 +150,18 @@ def test_damaged_tables_neither_crash_nor_hang_the_command(start, build, library
             statuses.add(done.returncode)
         service.poke(address, old)
     assert statuses == {0, 125}
+
+
+def test_tables_that_repeat_a_heap_do_not_fill_the_memory_of_the_command(start, build, library):
+    service = start("obedient", flags=["--leaks"])
+    roster = service.symbol(library, "arenas_roster")
+    arena = service.peek(service.peek(roster))
+    areas = re.findall(r"^(\w+)-(\w+) rw", service.proc("maps").read_text(), re.M)
+    table = next(int(low, 16) for low, high in areas if int(high, 16) - int(low, 16) >= 30 * MIB) + 15 * MIB
+    count = 1 << 16
+    service.order("g")
+    service.poke(table, *[arena] * count)
+    service.poke(roster, table, count)
+    done = subprocess.run(["prlimit", f"--as={1024 * MIB}", build / "mymalloc", "--pid", service.pid, "--leaks"],
+                          capture_output=True, text=True, timeout=60)
+    assert done.returncode == 125 and "damaged" in done.stderr, done.stderr

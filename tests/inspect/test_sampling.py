@@ -87,6 +87,14 @@ def test_sampling_ends_though_the_command_is_killed(start, sample, request_word,
     await_true(lambda: service.order("p") or not word(), seconds=10)
 
 
+def test_sampling_reads_no_neighbouring_stack_that_has_gone(start, sample):
+    service = start("side_stacks")
+    command = sample(service)
+    service.order("pup")
+    interrupt(command)
+    service.finish()
+
+
 def test_a_process_that_ends_meanwhile_leaves_what_it_held(start, sample, tmp_path):
     service = start("obedient")
     command = sample(service)
@@ -156,10 +164,25 @@ def test_the_search_uses_the_suppressions_that_the_process_began_with(start, mym
     assert "in 20 blocks suppressed" in mymalloc("--pid", service.pid, "--leaks-status=3").stdout
 
 
+def test_a_suppression_sends_no_control_character_to_the_terminal(start, mymalloc, tmp_path):
+    (tmp_path / "known").write_bytes("leak:service.c$\x9b2J\n".encode())
+    service = start("obedient", flags=["--suppressions=known"])
+    service.order("l")
+    assert "leak:service.c$??2J\n" in mymalloc("--pid", service.pid, "--leaks").stdout
+
+
 def test_the_search_does_not_wake_a_process_from_epoll(start, mymalloc):
     service = start("polling", flags=["--leaks"])
     await_true(lambda: "sleeping" in service.proc("status").read_text())
     mymalloc("--pid", service.pid, "--leaks-status=3")
+    service.finish()
+
+
+@pytest.mark.parametrize("peer", ["reader", "writer"])
+def test_the_search_does_not_wake_a_thread_from_a_socket_with_a_time_limit(start, mymalloc, peer):
+    service = start("waiting_for", peer, flags=["--leaks"])
+    await_true(lambda: all("sleeping" in path.read_text() for path in service.proc("task").glob("*/status")))
+    mymalloc("--pid", service.pid, "--leaks")
     service.finish()
 
 

@@ -4,20 +4,32 @@
 #include "command/command.h"
 #include "command/report/memory.h"
 #include "inspect/common/text.h"
+#include "inspect/stats/rss.h"
 
 #include <stdlib.h>
 
 /* Pages that one system call asks about. A smaller range is read without asking. */
 #define GRAPH_BATCH 4096
 #define GRAPH_ASK_FROM (64 * KIB)
+/* Each block takes at least twice these bytes of the process's memory, so its tables cannot make us take much more. */
+#define GRAPH_BLOCK_COST 16
 
 struct graph_reading {
     struct graph *graph;
     bool is_whole;
 };
 
+static void graph_require_room(const struct graph *graph, size_t count)
+{
+    if (count <= graph->most)
+        return;
+    target_require(graph->target);
+    command_fail("cannot search %s: its heap is damaged", graph->target->title);
+}
+
 static void graph_hide(struct graph *graph, uintptr_t start, size_t size)
 {
+    graph_require_room(graph, graph->hidden.count);
     list_add(&graph->hidden, start, start + size);
 }
 
@@ -26,6 +38,7 @@ static void graph_add_block(void *context, uintptr_t start, size_t size, size_t 
     struct graph_reading *reading = context;
     struct graph *graph = reading->graph;
     reading->is_whole &= count == 1;
+    graph_require_room(graph, graph->count);
     graph->nodes = memory_extend(graph->nodes, graph->count, sizeof *graph->nodes);
     graph->nodes[graph->count++] = (struct node){.start = start, .size = size};
 }
@@ -95,6 +108,10 @@ bool graph_read(struct graph *graph)
     struct view view = graph->target->view;
     const struct layout *layout = view.layout;
     struct graph_reading reading = {graph, true};
+    char *status = proc_read(graph->target->folder, "status");
+    size_t kib = rss_status_number(status, "\nVmRSS:") + rss_status_number(status, "\nVmSwap:");
+    graph->most = kib * KIB / GRAPH_BLOCK_COST;
+    free(status);
     for (size_t index = 0; index < layout->arenas->count; index++) {
         uintptr_t arena = walk_head(view, layout->arenas, index);
         if (arena) {

@@ -17,6 +17,7 @@ struct graph {
     struct target *target;
     struct node *nodes; /* by address */
     size_t count;
+    size_t most;        /* of those, and of hidden ranges, that the process has the memory for */
     struct list hidden; /* the allocator's memory, as starts and ends, sorted */
     struct list pending;
 };

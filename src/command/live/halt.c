@@ -61,9 +61,11 @@ static bool halt_keep_registers(struct halt *halt, int tid, long kind)
 static void halt_restart_call(int tid, struct user_regs_struct *registers)
 {
     enum { EPOLL_PWAIT2 = 441 };
-    static const unsigned calls[] = {SYS_epoll_wait, SYS_epoll_pwait, EPOLL_PWAIT2, SYS_rt_sigtimedwait,
-                                     SYS_semop,      SYS_semtimedop,  SYS_read,     SYS_recvfrom,
-                                     SYS_recvmsg,    SYS_accept,      SYS_accept4,  SYS_io_getevents};
+    static const unsigned calls[] = {SYS_epoll_wait, SYS_epoll_pwait,  EPOLL_PWAIT2, SYS_rt_sigtimedwait, SYS_semop,
+                                     SYS_semtimedop, SYS_read,         SYS_recvfrom, SYS_recvmsg,         SYS_accept,
+                                     SYS_accept4,    SYS_io_getevents, SYS_readv,    SYS_recvmmsg,        SYS_write,
+                                     SYS_writev,     SYS_sendto,       SYS_sendmsg,  SYS_sendmmsg,        SYS_sendfile,
+                                     SYS_connect};
     for (size_t index = 0; index < COUNT_OF(calls); index++) {
         if (registers->orig_rax == calls[index] && (long)registers->rax == -EINTR) {
             registers->rax = (unsigned long)-HALT_ERESTARTNOHAND;

@@ -227,7 +227,7 @@ bool lost_report(struct target *target, const struct live_request *request)
     struct tally total = lost_add_sites(&lost, &text, target);
     for (size_t index = 0; index < lost.patterns.all.count; index++)
         if (lost.patterns.all.pairs[index].value)
-            wording_add_pattern(&text, (const char *)lost.patterns.all.pairs[index].key);
+            wording_add_pattern(&text, words_clean((const char *)lost.patterns.all.pairs[index].key));
     text_add_title(&text, "leak summary", target->program, target->pid);
     wording_add_totals(&text, total, lost.reachable, lost.has_patterns ? &lost.suppressed : NULL);
     int error = text_end(&text);

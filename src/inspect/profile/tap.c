@@ -119,12 +119,16 @@ static size_t tap_claim_copy(struct tap_tables *tables)
     }
 }
 
-/* On a coroutine's or a signal's stack, only the rest of the page is sure to be there. */
+/* On a coroutine's or a signal's stack, only the rest of the page is sure to be there. One that lay just below the
+ * thread's own passes for a part of it, though what was between them may be gone by now, so each page is asked for. */
 static NOINLINE __attribute__((no_sanitize("address", "thread"))) void tap_copy_stack(struct tap_copy *copy)
 {
     struct frame frame = unwinder_here();
-    uintptr_t end = peek_stack_end(frame.sp);
-    size_t size = min_size((end ? end : round_up(frame.sp + 1, os_page_size)) - frame.sp, sizeof copy->stack);
+    uintptr_t end = min_size(peek_stack_end(frame.sp), frame.sp + sizeof copy->stack);
+    uintptr_t sure = round_up(frame.sp + 1, os_page_size);
+    while (sure < end && os_can_read((const void *)sure, 1))
+        sure += os_page_size;
+    size_t size = min_size((end ? min_size(sure, end) : sure) - frame.sp, sizeof copy->stack);
     copy->frame = frame;
     copy->size = size;
     memcpy(copy->stack, (const void *)frame.sp, size);

@@ -72,7 +72,7 @@ static void walk_block(struct view view, uintptr_t payload, size_t usable, walk_
         size = source_word(source, span + layout->span.block_size);
         count = layout->span.blocks - (size_t)__builtin_popcountl(source_word(source, span + layout->span.free));
     }
-    if (size && count <= usable / size)
+    if (size && size <= usable && count <= usable / size)
         visit(context, payload, size, count);
 }
 
