@@ -9,12 +9,16 @@ from .ratios import Ratio
 from .results import BASELINE, CONTROL
 
 NOISY_CONTROL = 0.02  # glibc this far from itself is worth a warning
+SHORT_REST = 10  # seconds; allocators that give memory back with time take up to this long
 
 
 def notes(analysis: Analysis) -> list[str]:
     """What a reader should know before trusting the figures."""
     lines = ["Interrupted: these are the runs that had finished."] if analysis.results.interrupted else []
     lines += analysis.results.notes
+    if any(workload.client and 0 < workload.settle < SHORT_REST for workload in analysis.workloads):
+        lines.append(f"The rest was under {SHORT_REST} s, so an allocator may not have given memory back yet. "
+                     "Distrust the settled RSS, or use a longer --settle.")
     for workload in analysis.workloads:
         lines += [f"{workload.name}: {note}" for note in analysis.judgements[workload.name].notes]
     return lines

@@ -182,6 +182,8 @@ static void command_take_live_flag(struct live_request *request, int flag, const
         return live_take_job(request, LIVE_LEAKS);
     case FLAG_LEAKS:
         return live_take_job(request, LIVE_LEAKS);
+    case FLAG_HTML:
+        command_fail("--html does not go with --pid; take a profile, then run mymalloc --report FILE --html PAGE");
     default:
         if (flag < FLAG_STATS || flag == FLAG_VERSION)
             return command_take_flag(flag, word);
@@ -213,7 +215,9 @@ static int command_run_live(int argc, char **argv)
     for (int flag; (flag = command_next_flag(argc, argv, &word)) != -1;)
         command_take_live_flag(&request, flag, word);
     if (optind < argc)
-        command_fail("--pid looks at one process and runs no program, but %s follows it", argv[optind]);
+        command_fail("--pid looks at one process and runs no program, but %s follows it; to give a flag a value, write "
+                     "it as in --profile=NAME",
+                     argv[optind]);
     return live_run(&request);
 }
 

@@ -120,6 +120,13 @@ def test_mean_rss_weighs_time_and_settled_rss_is_the_end_of_the_rest():
     assert memory.figures(readings[:3], 0) == {}
 
 
+@pytest.mark.parametrize("settle, warns", [(3, True), (15, False)])
+def test_a_short_rest_brings_a_warning(settle, warns):
+    results = record({"w": {"glibc": [1, 1], "a": [1, 1]}})
+    results.workloads[0].client, results.workloads[0].settle = ["true"], settle
+    assert ("may not have given memory back" in said(results)) == warns
+
+
 def test_a_control_that_strays_brings_a_warning():
     assert "Distrust" in said(record({"w": {"glibc": [1, 1], "control": [1.1, 1.0]}}))
     assert "Distrust" not in said(record({"w": {"glibc": [1, 1], "control": [1.01, 1.0]}}))

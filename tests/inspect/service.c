@@ -92,6 +92,7 @@ SITE void lose_pets(void)
 
 static void obey(char order)
 {
+    static _Alignas(64 * KIB) char own_pages[8 * MIB];
     pthread_t thread;
     if (order == 'g') {
         hold_small(10 * MIB);
@@ -101,6 +102,11 @@ static void obey(char order)
     } else if (order == 'v') {
         for (int count = 0; count < 8000; count++)
             keep(malloc(100000), sizeof kept);
+    } else if (order == 'm') {
+        memset(own_pages, 1, sizeof own_pages);
+    } else if (order == 'u') {
+        require(!madvise(own_pages, sizeof own_pages, MADV_DONTNEED));
+        hold_small(MIB);
     } else if (order == 'p') {
         pass_through(MIB);
     } else if (order == 'l') {

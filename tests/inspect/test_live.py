@@ -90,6 +90,20 @@ def test_watch_shows_the_trend_and_ends_with_the_process(start, build):
     assert watch.returncode == 0
 
 
+def test_watch_tells_of_growth_that_the_rss_hides(start, build):
+    service = start("obedient")
+    service.order("m")
+    with subprocess.Popen([build / "mymalloc", "--pid", service.pid, "--watch"], stdout=subprocess.PIPE,
+                          text=True) as watch:
+        assert "trend" in [watch.stdout.readline() for _ in range(3)][1]
+        service.order("u")
+        while not re.search(r" -[\d.]+ .iB/s$", line := watch.stdout.readline()):
+            assert line
+        assert watch.stdout.readline()  # the order may have been under way at the last
+        service.finish()
+        assert re.search(r'shrank by .*\nMeanwhile "in use" grew by ', watch.stdout.read())
+
+
 def test_the_library_may_be_renamed_and_replaced_under_the_process(start, stats, library, tmp_path):
     copy = shutil.copy(library, tmp_path / "other.so")
     service = start("obedient", prefix=[], LD_PRELOAD=str(copy))
@@ -128,6 +142,7 @@ def test_without_the_rights_of_a_debugger_the_cure_is_named(refusal, build, libr
     ("--pid x", "number of one process"), ("--pid 0", "number of one process"), ("--pid 7 ls", "runs no program"),
     ("--pid 7 --watch --leaks", "at a time"), ("--pid 7 --for 3", "--for goes with"), ("--watch ls", "with --pid"),
     ("--pid 7 --profile --for nan", "a time such as"), ("--pid 7 --stats=xml", "text, json or prometheus"),
+    ("--pid 7 --profile grew", "--profile=NAME"), ("--pid 7 --html a", "then run mymalloc --report"),
     ("--policy best --pid 7", "--policy does not go with --pid")])
 def test_bad_flags_are_refused_before_any_process_is_opened(refusal, arguments, words):
     assert words in refusal(*arguments.replace("7", "2147483647").split())

@@ -48,7 +48,8 @@ def test_a_bad_request_is_named_and_the_profile_is_kept(report, tmp_path, argume
 
 def test_a_profile_with_nothing_in_it_says_so(report, tmp_path):
     (tmp_path / "a.heap").write_bytes(HEADER + MAPS)
-    assert "No sampled block is still held" in report("a.heap").stdout
+    said = report("a.heap").stdout
+    assert "No sampled block is still held" in said and "can miss slow growth" in said
 
 
 @pytest.mark.parametrize("name", [b"pipe", b"$(touch ran); touch ran", b"\x1b[2J\xff\xc2\x9b%n"])

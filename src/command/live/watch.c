@@ -83,6 +83,9 @@ static void watch_conclude(const struct rss *first, const struct rss *last, doub
         printf("In %.0f s, the resident memory %s by %s. The part that changed most is \"%s\": %s.\n", seconds,
                change > 0 ? "grew" : "shrank", words_bytes(change > 0 ? change : -change, false), summary_label(most),
                words_bytes(changes[most], true));
+    /* A leak first fills pages that are resident already. */
+    if (changes[PART_IN_USE] > WATCH_STEADY * seconds && (change <= 0 || most != PART_IN_USE))
+        printf("Meanwhile \"%s\" grew by %s.\n", summary_label(PART_IN_USE), words_bytes(changes[PART_IN_USE], false));
 }
 
 void watch_run(struct target *target, double seconds)

@@ -8,6 +8,9 @@
 
 /* Callers that are given for a site. */
 #define FINDINGS_CALLERS 4
+/* An estimate of under this many times the sampling rate is off by a third or more, and slow growth may not show at
+ * all. */
+#define FINDINGS_FEW_SAMPLES 10
 
 static const char *findings_amount(struct amount amount)
 {
@@ -15,13 +18,16 @@ static const char *findings_amount(struct amount amount)
     return command_format("%s in %s block%s", words_bytes(amount.bytes, false), blocks, strcmp(blocks, "1") ? "s" : "");
 }
 
-static const char *findings_basis(const struct heapfile *profile)
+static const char *findings_basis(const struct heapfile *profile, double held)
 {
     if (profile->rate == 1)
         return "Every block was recorded.";
-    return command_format("Estimated from %s sample%s, one for every %s allocated.",
+    const char *warning = held < FINDINGS_FEW_SAMPLES * (double)profile->rate
+                              ? " So few can miss slow growth: sample for longer, or with --profile-rate 4K."
+                              : "";
+    return command_format("Estimated from %s sample%s, one for every %s allocated.%s",
                           words_count((double)profile->samples, false), profile->samples == 1 ? "" : "s",
-                          words_bytes((double)profile->rate, false));
+                          words_bytes((double)profile->rate, false), warning);
 }
 
 /* Follows the caller that holds most. One that has not all of the site's bytes says how much it has. */
@@ -80,7 +86,7 @@ void findings_gather(struct findings *findings, const struct report_request *req
     findings_add(findings, &base, request->root, -1);
     calls_sort(&findings->calls);
     findings_list_sites(findings);
-    findings->basis = findings_basis(&profile);
+    findings->basis = findings_basis(&profile, now.bytes);
     findings->headline = command_format("%s holds %s.", findings->name, findings_amount(now));
     if (!request->base)
         return;
