@@ -14,6 +14,14 @@ COLUMNS = {"glibc-tuned": "tuned glibc", "jemalloc": "jemalloc", "jemalloc-tuned
            "mimalloc": "mimalloc", "tcmalloc": "tcmalloc", "mymalloc": "mymalloc"}
 
 
+def load(path: Path) -> Analysis:
+    """Without any allocator that the table has no column for."""
+    found, shown = results.load(path), {results.BASELINE, results.CONTROL, *COLUMNS}
+    found.allocators = [allocator for allocator in found.allocators if allocator.name in shown]
+    found.samples = [sample for sample in found.samples if sample.allocator in shown]
+    return Analysis(found)
+
+
 def cell(analysis: Analysis, allocator: str, figure: str) -> str:
     """Bold only where the intervals put it below glibc and every other column."""
     mean = analysis.mean(allocator, figure) if allocator in analysis.allocators else None
@@ -43,6 +51,6 @@ if __name__ == "__main__":
     if len(sys.argv) != 4:
         sys.exit("usage: headline.py SERVICE.json REAL.json FOLDER")
     try:
-        write(Analysis(results.load(Path(sys.argv[1]))), Analysis(results.load(Path(sys.argv[2]))), Path(sys.argv[3]))
+        write(load(Path(sys.argv[1])), load(Path(sys.argv[2])), Path(sys.argv[3]))
     except (CompareError, OSError) as error:
         sys.exit(f"headline.py: {error}")

@@ -1,6 +1,6 @@
 """Stores results in bench/results/, one file for each suite: keep.py OUTPUT_FOLDER...
 
-The traces of RSS are left out, since they are most of the bytes, and so is the path of this checkout.
+Traces of RSS and the programs' messages are left out, since they are most of the bytes. So is the path of the checkout.
 """
 
 import json
@@ -8,11 +8,12 @@ import sys
 from pathlib import Path
 
 BENCH = Path(__file__).resolve().parent
+LEFT_OUT = ("rss_trace", "stderr_tail")
 
 
 def keep(folder: Path) -> None:
     results = json.loads((folder / "results.json").read_bytes())
-    samples = [{key: value for key, value in sample.items() if key != "rss_trace" and value not in ("", [])}
+    samples = [{key: value for key, value in sample.items() if key not in LEFT_OUT and value not in ("", [])}
                for sample in results.pop("samples")]
     lines = ",\n".join(json.dumps(sample, separators=(",", ":")) for sample in samples)
     text = f'{json.dumps(results, indent=1)[:-2]},\n "samples": [\n{lines}]}}\n'
