@@ -49,7 +49,9 @@ def test_a_bad_request_is_named_and_the_profile_is_kept(report, tmp_path, argume
 def test_a_profile_with_nothing_in_it_says_so(report, tmp_path):
     (tmp_path / "a.heap").write_bytes(HEADER + MAPS)
     said = report("a.heap").stdout
-    assert "No sampled block is still held" in said and "can miss slow growth" in said
+    assert "No sampled block is still held" in said and "can miss slow growth" not in said
+    (tmp_path / "a.heap").write_bytes(HEADER.replace(b"heap_v2/1", b"heap_v2/524288") + MAPS)
+    assert "can miss slow growth" in report("a.heap").stdout
 
 
 @pytest.mark.parametrize("name", [b"pipe", b"$(touch ran); touch ran", b"\x1b[2J\xff\xc2\x9b%n"])
