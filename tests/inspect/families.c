@@ -76,7 +76,7 @@ SCENARIO(mixed_leaks)
 {
     vendor_init();
     ((void **)kept)[1] = make_payload(1000);
-    ((void **)kept)[2] = make_payload(40 * MIB);
+    ((void **)kept)[2] = make_payload(MIB);
     lose(7);
     far_above();
     subject_scrub();

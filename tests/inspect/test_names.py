@@ -6,7 +6,8 @@ import subprocess
 import pytest
 from test_leaks import MIB, groups, summary
 
-VENDOR = (100 + 1000 + 40 * MIB, 3)
+# A larger block would too often be reached by chance, from a stale pointer whose low half was overwritten.
+VENDOR = (100 + 1000 + MIB, 3)
 
 
 @pytest.fixture
