@@ -204,7 +204,7 @@ void *alloc_aligned(size_t size, size_t alignment)
     } else if (size > MEDIUM_MIN - BLOCK_HEADER && size <= MEDIUM_MAX - BLOCK_HEADER) {
         size_t block = round_up(size + BLOCK_HEADER, BLOCK_ALIGN);
         bool is_aligned = !((uintptr_t)bands_peek(&cache->medium, block) & (alignment - 1));
-        void *pointer = is_aligned ? bands_pop(&cache->medium, block, block) : NULL;
+        void *pointer = is_aligned ? alloc_take_medium(size) : NULL;
         if (pointer)
             return alloc_count(pointer);
     }

@@ -62,7 +62,7 @@ INLINE void *alloc_fast(size_t size)
     return alloc_may_be_cached(size) && alloc_has_small(size) ? alloc_take_small(size) : alloc_slow(size);
 }
 
-/* A block for a size over SMALL_MAX, if this thread's cache has one in its band; or NULL. */
+/* A block for a size that is medium or larger, if this thread's cache has one in its band; or NULL. */
 INLINE void *alloc_take_medium(size_t size)
 {
     struct cache *cache = thread_own.cache;

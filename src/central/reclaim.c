@@ -6,7 +6,6 @@
 #include "base/vdso.h"
 #include "central/kept.h"
 #include "pages/budget.h"
-#include "pages/fault.h"
 #include "pages/purge.h"
 
 /* The most that one step of decay takes from a stash, in blocks, and from the kept mappings, in bytes. */

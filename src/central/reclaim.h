@@ -3,6 +3,7 @@
 #pragma once
 
 #include "central/arenas.h"
+#include "pages/fault.h"
 
 /* Define it as 1 for a slow build that checks whole arenas as it runs. */
 #ifndef MYMALLOC_CHECKS
@@ -40,7 +41,7 @@ INLINE void reclaim_leave(struct arena *arena)
     size_t fresh_step = arena->dissolving.slabs ? 0 : RECLAIM_REPORT_STEP;
     if (unlikely(dirty_drift > 2 * RECLAIM_REPORT_STEP || arena->pages.fresh - arena->reported.fresh > fresh_step))
         reclaim_leave_slow(arena);
-    else if (unlikely(arena->pages.has_errand))
+    else if (unlikely(fault_has_errand(&arena->pages)))
         reclaim_unlock(arena);
     else
         lock_release(&arena->lock);

@@ -73,7 +73,6 @@ NOINLINE void fault_prepare(struct pages *pages, struct range range, size_t fres
     }
     if (dense && touched == fresh && rule_window(pages->held))
         fault_ahead(pages, range, rule_window(pages->held));
-    pages->has_errand = pages->ahead.start || pages->watch.ripe;
 }
 
 struct errand fault_take_errand(struct pages *pages)
@@ -81,7 +80,6 @@ struct errand fault_take_errand(struct pages *pages)
     struct errand errand = {pages->ahead, pages->watch.ripe};
     pages->ahead = (struct range){0};
     pages->watch.ripe = NULL;
-    pages->has_errand = false;
     return errand;
 }
 

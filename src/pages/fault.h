@@ -10,7 +10,12 @@ struct errand {
     const char *watched; /* a page to look at */
 };
 
-/* Whoever unlocks an arena that `has_errand` takes it first, and then runs it. */
+INLINE bool fault_has_errand(const struct pages *pages)
+{
+    return pages->ahead.start || pages->watch.ripe;
+}
+
+/* Whoever unlocks an arena that has one takes it first, and then runs it. */
 struct errand fault_take_errand(struct pages *pages);
 void fault_run_errand(struct pages *pages, struct errand errand);
 

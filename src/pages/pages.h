@@ -25,7 +25,6 @@ struct pages {
     struct density density;    /* of the latest of them */
     struct watch watch;
     struct range ahead; /* see fault.h */
-    bool has_errand;
     struct region *oldest,
         *newest; /* a queue with every region that has dirty pages, or clean ones that may be resident */
     bool of_first_arena;
