@@ -1,4 +1,5 @@
 """mymalloc --pid: statistics, --watch, and what it refuses."""
+import contextlib
 import json
 import os
 import random
@@ -76,11 +77,18 @@ def test_promtool_accepts_the_metrics_whatever_the_name(start, mymalloc, subject
     assert int(re.search(r'^mymalloc_resident_bytes\{.*part="in_use"\} (\d+)$', text, re.M)[1]) // MIB == 30
 
 
-def test_watch_shows_the_trend_and_ends_with_the_process(start, build):
-    service = start("obedient")
+@contextlib.contextmanager
+def watching(build, service):
+    """Gives the command once it has printed its first reading."""
     with subprocess.Popen([build / "mymalloc", "--pid", service.pid, "--watch"], stdout=subprocess.PIPE,
                           text=True) as watch:
         assert "trend" in [watch.stdout.readline() for _ in range(3)][1]
+        yield watch
+
+
+def test_watch_shows_the_trend_and_ends_with_the_process(start, build):
+    service = start("obedient")
+    with watching(build, service) as watch:
         service.order("t")
         while not re.search(r" 50\.\d MiB .* \+[\d.]+ MiB/s$", line := watch.stdout.readline()):
             assert line
@@ -93,9 +101,7 @@ def test_watch_shows_the_trend_and_ends_with_the_process(start, build):
 def test_watch_tells_of_growth_that_the_rss_hides(start, build):
     service = start("obedient")
     service.order("m")
-    with subprocess.Popen([build / "mymalloc", "--pid", service.pid, "--watch"], stdout=subprocess.PIPE,
-                          text=True) as watch:
-        assert "trend" in [watch.stdout.readline() for _ in range(3)][1]
+    with watching(build, service) as watch:
         service.order("u")
         while not re.search(r" -[\d.]+ .iB/s$", line := watch.stdout.readline()):
             assert line
