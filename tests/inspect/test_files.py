@@ -1,4 +1,5 @@
 """Where profiles and reports go."""
+import os
 import re
 
 import pytest
@@ -46,9 +47,16 @@ def test_the_variables_alone_add_nothing_to_stderr(mymalloc, library, tmp_path):
     assert len(written(tmp_path)) == 2
 
 
+@pytest.mark.parametrize("in_container", [False, True])
 @pytest.mark.parametrize("scenario", ["forks_twice", "calls_daemon"])
-def test_a_daemon_reports_to_a_file_where_the_program_began(mymalloc, subject, tmp_path, scenario):
-    pid = mymalloc("--leaks", "--stats", subject, scenario).stdout
+def test_a_daemon_reports_to_a_file_where_the_program_began(mymalloc, build, subject, tmp_path, scenario, in_container):
+    arguments = ["--leaks", "--stats", subject, scenario]
+    if in_container:  # there the session has no number, and cat keeps the namespace alive
+        user = [] if os.geteuid() == 0 else ["--map-root-user"]
+        pid = mymalloc(*user, "--pid", "--fork", "--mount-proc", "sh", "-c", '"$@" | cat', "-", build / "mymalloc",
+                       *arguments, command="unshare").stdout
+    else:
+        pid = mymalloc(*arguments).stdout
     [log] = tmp_path.iterdir()
     assert log.name == f"mymalloc.{pid}.log"
     assert summary(log.read_text())[0] == (4321, 1) and "statistics of" in log.read_text()

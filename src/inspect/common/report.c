@@ -24,8 +24,9 @@ static struct handle report_stderr, report_copy, report_log = {.fd = -1};
 /* Room for the log's path, which begins with its prefix; or NULL. */
 static char *report_log_path;
 static size_t report_prefix_length;
-/* In a forked child, the session that the program was in when it forked; or else 0. */
-static long report_first_session;
+/* In a forked child, the session that the program was in when it forked; or else -1. One that began outside the PID
+ * namespace is 0. */
+static long report_first_session = -1;
 static _Atomic bool report_has_forked;
 
 /* Without MYMALLOC_LOG, a daemon's log still needs to know the folder in which the program began. */
@@ -64,14 +65,14 @@ void report_after_fork_in_child(void)
     handle_close(report_log);
     report_copy.fd = report_log.fd = -1;
     store_relaxed(&report_has_forked, false);
-    if (report_log_path && !options.log && !report_first_session)
+    if (report_log_path && !options.log && report_first_session < 0)
         report_first_session = kernel_call(SYS_getsid, 0, 0, 0, 0, 0);
 }
 
 /* Any other child that has redirected stderr, such as a subshell, means it to be quiet. */
 static bool report_is_daemon(void)
 {
-    return report_first_session && !handle_is_intact(report_stderr) &&
+    return report_first_session >= 0 && !handle_is_intact(report_stderr) &&
            kernel_call(SYS_getsid, 0, 0, 0, 0, 0) != report_first_session;
 }
 
