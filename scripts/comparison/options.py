@@ -1,6 +1,8 @@
 """The command line."""
 
 import argparse
+import difflib
+import re
 from pathlib import Path
 from typing import Callable
 
@@ -90,9 +92,11 @@ def parse(arguments: list[str]) -> argparse.Namespace:
     split = arguments.index("--") if "--" in arguments else len(arguments)
     options, stray = parser.parse_known_args(arguments[:split])
     words = arguments[split + 1:]
+    if stray and stray[0].startswith("-"):
+        near = difflib.get_close_matches(stray[0].split("=")[0], re.findall(r"--[a-z-]+", parser.format_help()), 1, 0.8)
+        parser.error(f"unknown option {stray[0]}" + (f"; did you mean {near[0]}?" if near else ""))
     if stray:
-        parser.error(f"unknown option {stray[0]}" if stray[0].startswith("-")
-                     else f"put -- before the command: {parser.prog} -- {stray[0]} ...")
+        parser.error(f"put -- before the command: {parser.prog} -- {stray[0]} ...")
     if "--" in arguments and not words:
         parser.error("no command follows --")
     if words and options.report:

@@ -9,6 +9,7 @@
 
 #include <errno.h>
 #include <getopt.h>
+#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -114,6 +115,35 @@ static _Noreturn void command_print(const char *text)
     exit(0);
 }
 
+/* The letters that only one of the word and the name has, in any order: 0 for a swap, and 2 for a wrong one. */
+static int command_count_strays(const char *word, const char *name)
+{
+    int counts[UCHAR_MAX + 1] = {0}, strays = 0;
+    for (word += strspn(word, "-"); *word && *word != '='; word++)
+        counts[(unsigned char)*word]++;
+    for (; *name; name++)
+        counts[(unsigned char)*name]--;
+    for (size_t letter = 0; letter < COUNT_OF(counts); letter++)
+        strays += abs(counts[letter]);
+    return strays;
+}
+
+static _Noreturn void command_refuse(const char *word)
+{
+    const char *nearest = NULL;
+    int fewest = 3;
+    for (const struct option *flag = command_flags; flag->name; flag++) {
+        int strays = command_count_strays(word, flag->name);
+        if (strays < fewest && (size_t)strays < (strlen(flag->name) + 1) / 2) {
+            nearest = flag->name;
+            fewest = strays;
+        }
+    }
+    if (nearest)
+        command_fail("cannot understand %s; did you mean --%s?", word, nearest);
+    command_fail("cannot understand %s; see mymalloc --help", word);
+}
+
 static void command_take_flag(int flag, const char *word)
 {
     switch (flag) {
@@ -155,7 +185,7 @@ static void command_take_flag(int flag, const char *word)
     case ':':
         command_fail("%s needs a value", word);
     default:
-        command_fail("cannot understand %s; see mymalloc --help", word);
+        command_refuse(word);
     }
 }
 

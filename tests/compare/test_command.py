@@ -131,6 +131,7 @@ def test_earlier_results_are_replaced_only_when_asked(compare):
     (["--runs", "0"], "'0' is not a whole number"),
     (["--timeout", "nan"], "not a number of seconds"),
     (["--suite", "huge"], "unknown suite 'huge'"),
+    (["--alocators=glibc"], "unknown option --alocators=glibc; did you mean --allocators?"),
     (["--only", "cobol"], "no workload 'cobol'"),
     (["ls"], "put -- before the command"),
     (["--"], "no command follows"),

@@ -40,6 +40,8 @@ def test_the_version_is_the_projects(mymalloc, root):
 
 @pytest.mark.parametrize("arguments, cause", [
     (["--policy", "worst"], "--policy accepts segregated, best, first or bump, not 'worst'"),
+    (["--porfile=x"], "cannot understand --porfile=x; did you mean --profile?"),
+    (["--statz"], "did you mean --stats?"), (["--zebra"], "cannot understand --zebra; see mymalloc --help"),
     (["--stats=xml"], "json"), (["--profile-rate=0"], "a size from 1"), (["--leaks-status=256"], "0 to 255"),
     (["--profile="], "needs a prefix"), (["--leeks"], "--leeks"), (["-xy"], "-xy")])
 def test_a_bad_flag_is_named_and_nothing_runs(mymalloc, arguments, cause):
