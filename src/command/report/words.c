@@ -2,6 +2,7 @@
 
 #include "command/command.h"
 #include "command/report/memory.h"
+#include "inspect/common/text.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -44,11 +45,10 @@ static const char *words_sign(double value, bool has_sign)
 
 char *words_bytes(double bytes, bool has_sign)
 {
-    const char *sign = words_sign(bytes, has_sign), *unit = " KMGTPE";
-    double size = __builtin_fabs(bytes);
-    for (; size >= 1024 && unit[1]; unit++)
-        size /= 1024;
-    return *unit == ' ' ? command_format("%s%.0f B", sign, size) : command_format("%s%.1f %ciB", sign, size, *unit);
+    char words[TEXT_BYTES_MAX];
+    double size = __builtin_fabs(bytes) + 0.5;
+    return command_format("%s%s", words_sign(bytes, has_sign),
+                          text_bytes(words, size < 0x1p63 ? (size_t)size : INT64_MAX));
 }
 
 char *words_count(double count, bool has_sign)
