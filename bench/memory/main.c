@@ -24,6 +24,8 @@ static const Pattern patterns[] = {
      "stacks used at the top, with page faults outside the heap after each"},
     {"recycled-calloc", partial_recycled_calloc, "live=24 mib=16 used-kib=64 rounds=10",
      "zeroed blocks that are barely used, replaced one by one"},
+    {"sparse-after-full", partial_after_full, "live=24 mib=16 stride-kib=1024 rounds=2",
+     "blocks with a byte used every `stride-kib`, just after full ones were freed"},
     {"sleeping-threads", threads_sleeping, "threads=400 live=200 max=16000 rounds=100 trickle=0",
      "threads work, free everything and sleep, while another does light work"},
     {"relay", threads_in_relay, "lanes=2 live=5000 generations=150 count=60000000 min=8 max=1000",

@@ -59,3 +59,26 @@ void partial_recycled_calloc(void)
     }
     report_resident_without(live * sizeof *blocks);
 }
+
+// The last generation of blocks takes the place of ones that were written all over.
+void partial_after_full(void)
+{
+    size_t live = parameter("live"), rounds = parameter("rounds"), size = parameter("mib") * MIB;
+    size_t stride = parameter_within("stride-kib", 1, UINT32_MAX) * KIB;
+    char **blocks = table_new(live, sizeof *blocks), *pin = NULL;
+    for (size_t round = 0; round < rounds; round++) {
+        for (size_t i = 0; i < live; i++)
+            blocks[i] = block_new_touched(size);
+        free(pin);
+        pin = block_new(64 * KIB); // or the whole heap could be trimmed
+        for (size_t i = 0; i < live; i++)
+            block_free(blocks[i]);
+    }
+    for (size_t i = 0; i < live; i++) {
+        blocks[i] = checked(malloc(size), size);
+        for (size_t offset = 0; offset < size; offset += stride)
+            blocks[i][offset] = 1;
+    }
+    report_resident_without(live * sizeof *blocks);
+    free(pin);
+}

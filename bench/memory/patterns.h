@@ -16,6 +16,7 @@ void overhead_of_tiny_program(void);
 void partial_buffers(void);
 void partial_stacks(void);
 void partial_recycled_calloc(void);
+void partial_after_full(void);
 
 void threads_sleeping(void);
 void threads_sharing_lines(void);

@@ -29,7 +29,7 @@ static const Pattern patterns[] = {
      "trials=10000 allocating=50 large=10 small-limit=200 large-limit=20000 seed=1 repeats=1500 weigh=0",
      "each trial allocates or frees a random block"},
     {"churn", threaded_churn, "threads=2 live=1000 count=32000000", "threads that each churn alone"},
-    {"producer-consumer", threaded_producer_consumer, "threads=2 count=2000000",
+    {"producer-consumer", threaded_producer_consumer, "threads=2 max=512 count=2000000",
      "half the threads allocate, and the others free"},
     {"server", threaded_server, "threads=4 live=2000 generations=100 count=12000000",
      "each thread inherits the blocks of one that ended"},

@@ -65,7 +65,7 @@ static void produce_or_consume(size_t index)
         if (index % 2 == 0) {
             sem_wait(&queue->empty);
             for (size_t i = 0; i < PARCEL; i++)
-                parcel[i] = block_new(random_between(&random, SMALLEST, LARGEST));
+                parcel[i] = block_new(random_between(&random, SMALLEST, block_size));
             sem_post(&queue->full);
         } else {
             sem_wait(&queue->full);
@@ -81,6 +81,7 @@ void threaded_producer_consumer(void)
     threads = parameter_within("threads", 2, MAX_THREADS);
     if (threads % 2 != 0)
         fail("threads must be even: each producer has one consumer");
+    block_size = parameter_within("max", SMALLEST, UINT32_MAX);
     share = parameter("count") / (threads / 2) / PARCEL + 1;
     queues = table_new(threads / 2, sizeof *queues);
     for (size_t i = 0; i < threads / 2; i++) {

@@ -79,10 +79,11 @@ static void *alloc_medium(struct cache *cache, size_t size, struct range *zeros)
 {
     size_t wanted = cache_miss_medium(cache, size);
     void *pointer = cache->medium.size ? bands_pop_above(&cache->medium, size) : NULL;
-    struct arena *arena = pointer ? NULL : arenas_enter();
+    struct arena *arena = pointer ? NULL : arenas_enter_for(&cache->medium);
     if (!arena)
         return pointer;
-    pointer = process_has_one_thread() ? NULL : stash_take(arena, &size, &cache->medium);
+    if (!process_has_one_thread() && !(pointer = bands_pop(&cache->medium, size, size)))
+        pointer = stash_take(arena, &size, &cache->medium);
     if (!pointer)
         return alloc_from_arena(arena, max_size(wanted, size) - BLOCK_HEADER, BLOCK_ALIGN, zeros);
     reclaim_leave(arena);

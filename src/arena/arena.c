@@ -28,22 +28,57 @@ INLINE size_t arena_loose(const struct block *block)
     return block_size(block) > 2 * GRANULE ? block_size(block) : 0;
 }
 
+/* Unlocks the arena for a slow call into the kernel, unless another thread has or a fork is near. A fork takes `away`
+ * first, so the way back in is never frozen. */
+static bool arena_step_out(struct arena *arena)
+{
+    if (!lock_try(&arena->away))
+        return false;
+    lock_release(&arena->lock);
+    return true;
+}
+
+static void arena_step_in(struct arena *arena, bool is_out)
+{
+    if (is_out) {
+        lock_take_patiently(&arena->lock);
+        lock_release(&arena->away);
+    }
+}
+
+/* A chunk's memory, which the page map covers; or NULL. */
+static char *arena_map(size_t size, bool begins_huge)
+{
+    char *start = size > BLOCK_MAX ? NULL : os_map_aligned(size, REGION);
+    if (!start)
+        return NULL;
+    if (!pagemap_cover(start, size)) {
+        os_unmap(start, size);
+        return NULL;
+    }
+    if (size >= REGION) /* some systems give huge pages unasked */
+        os_advise_huge(start, size, false);
+    /* The kernel joins the parts that advice has cut a mapping into only if it was touched before. */
+    *(volatile char *)(start + size - os_page_size) = 0;
+    if (begins_huge)
+        fault_in_huge(start);
+    return start;
+}
+
 /* One page more than `body` keeps the fencepost from touching the last region. */
 static struct block *arena_map_chunk(struct arena *arena, size_t body)
 {
     size_t page = os_page_size, mapped = body + page;
-    char *start = mapped > BLOCK_MAX ? NULL : os_map_aligned(mapped, REGION);
+    bool begins_huge = body >= REGION && fault_wants_huge(&arena->pages, page);
+    bool is_out = arena_step_out(arena);
+    char *start = arena_map(mapped, begins_huge);
+    arena_step_in(arena, is_out);
     if (!start)
         return NULL;
-    if (!pages_add_chunk(&arena->pages, arena, start, mapped)) {
-        os_unmap(start, mapped);
-        return NULL;
-    }
-    if (mapped >= REGION) /* some systems give huge pages unasked */
-        os_advise_huge(start, mapped, false);
-    /* The kernel joins the parts that advice has cut a mapping into only if it was touched before. */
+    pages_add_chunk(&arena->pages, arena, start, mapped);
+    if (begins_huge)
+        fault_note_huge(&arena->pages, pagemap_region(start));
     pages_mark_held(&arena->pages, (struct range){start + body, start + mapped});
-    *(volatile char *)(start + body) = 0;
     fault_hold(&arena->pages, (struct range){start, start + page}, page, page);
     arena->peak_mapped = max_size(arena->peak_mapped, pages_mapped(&arena->pages));
     return heap_add_chunk(&arena->heap, start, mapped);
@@ -78,29 +113,58 @@ INLINE struct block *arena_carve(struct arena *arena, struct block *found, size_
     return block;
 }
 
+/* The free pages that a block would take from `found`. */
+INLINE struct range arena_needed(const struct block *found, size_t lead, size_t size)
+{
+    return range_overlap(arena_around(block_at(found, lead), size), arena_inside(found));
+}
+
+/* The region is untouched. The fault must come before any header is written there, so the search starts again after
+ * it. Whoever else wants the region waits as for a purge. */
+static NOINLINE bool arena_make_huge(struct arena *arena, struct region *region, size_t size)
+{
+    if (!fault_wants_huge(&arena->pages, size))
+        return false;
+    lock_take_patiently(&region->purging);
+    fault_note_huge(&arena->pages, region);
+    bool is_out = arena_step_out(arena);
+    fault_in_huge(region->start);
+    lock_release(&region->purging);
+    arena_step_in(arena, is_out);
+    return true;
+}
+
 /* `sure` bytes of the block will be touched. */
 static struct block *arena_take(struct arena *arena, size_t size, size_t alignment, size_t sure, struct range *zeros)
 {
-    struct block *found = arena_find(arena, size, alignment, sure);
-    if (unlikely(!found))
-        return NULL;
-    size_t lead = heap_lead(&arena->heap, found, alignment);
-    if (block_size(found) > PAGE_UNIT) {
-        struct range range = range_overlap(arena_around(block_at(found, lead), size), arena_inside(found));
-        if (zeros)
-            *zeros = pages_longest_clean(range);
-        fault_hold(&arena->pages, range, size, sure);
-        if (zeros && load_relaxed(&purge_has_failed))
-            zeros->end = zeros->start;
+    struct block *found;
+    size_t lead;
+    struct range range;
+    for (bool may_wait = sure;; may_wait = false) {
+        if (unlikely(!(found = arena_find(arena, size, alignment, sure))))
+            return NULL;
+        lead = heap_lead(&arena->heap, found, alignment);
+        if (block_size(found) <= PAGE_UNIT)
+            return arena_carve(arena, found, lead, size);
+        range = arena_needed(found, lead, size);
+        struct region *last = may_wait && range.start < range.end ? pagemap_region(range.end - 1) : NULL;
+        if (likely(!last || !last->untouched) || !arena_make_huge(arena, last, size))
+            break;
     }
+    if (zeros)
+        *zeros = pages_longest_clean(range);
+    fault_hold(&arena->pages, range, size, sure);
+    if (zeros && load_relaxed(&purge_has_failed))
+        zeros->end = zeros->start;
     return arena_carve(arena, found, lead, size);
 }
 
 /* A page is touched for each header. Alignment to pages leaves gaps, and is for memory that programs manage themselves.
- */
+ * Large zeroed blocks are often sparse tables. */
 struct block *arena_alloc(struct arena *arena, size_t size, size_t alignment, struct range *zeros)
 {
-    return arena_take(arena, size, alignment, alignment < PAGE_UNIT ? PAGE_UNIT : 0, zeros);
+    bool is_doubtful = alignment >= PAGE_UNIT || (zeros && size > REGION);
+    return arena_take(arena, size, alignment, is_doubtful ? 0 : PAGE_UNIT, zeros);
 }
 
 struct block *arena_alloc_granule(struct arena *arena)

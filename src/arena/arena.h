@@ -1,5 +1,5 @@
 /* An arena: a heap, the chunks under it and the state of their pages, behind one lock, which the caller holds.
- * Sizes are block sizes. */
+ * A call that allocates may let go of the lock for a while. Sizes are block sizes. */
 #pragma once
 
 #include "arena/bands.h"
@@ -16,6 +16,8 @@
 struct arena {
     _Alignas(CACHE_LINE) struct lock lock;
     const void *_Atomic last_allocator; /* see arenas.c */
+    _Atomic uintptr_t inbox;            /* see inbox.h */
+    struct lock away;                   /* see arena.c */
     struct heap heap;
     struct pages pages;
     size_t loose; /* bytes in blocks so large that most of their pages may be untouched */

@@ -65,13 +65,11 @@ INLINE struct link *link_follow(const struct link *link)
     return link->next;
 }
 
-/* Makes a listed block the last of its list, and gives the rest. */
-INLINE struct link *link_cut(struct link *link)
+/* Makes a listed block lead elsewhere, in the same generation. */
+INLINE void link_point(struct link *link, struct link *next)
 {
-    struct link *next = link_follow(link);
-    link->next = NULL;
-    link->seal ^= (uintptr_t)next << 16;
-    return next;
+    link->seal ^= ((uintptr_t)link_follow(link) ^ (uintptr_t)next) << 16;
+    link->next = next;
 }
 
 /* Takes the block off the front of its list, and gives the rest. */

@@ -93,7 +93,8 @@ size_t cache_miss_medium(struct cache *cache, size_t size)
 
 static void cache_send_outbox(struct cache *cache, bool stashes)
 {
-    release_blocks(cache->outbox, cache->outbox_count, stashes);
+    size_t count = stashes ? release_to_inboxes(cache->outbox, cache->outbox_count) : cache->outbox_count;
+    release_blocks(cache->outbox, count, stashes);
     cache->outbox_count = cache->outbox_size = 0;
 }
 
@@ -145,7 +146,7 @@ static size_t cache_pack(struct cache *cache, struct parcel *parcel, ptrdiff_t t
             struct batch batch = {parcel->blocks[first], (uint32_t)(count - first), (uint32_t)hand};
             parcel->batches[batch_count++] = batch;
             size += batch_size(batch);
-            link_cut(parcel->blocks[count - 1]);
+            link_point(parcel->blocks[count - 1], NULL);
         }
         if (!(cache->lists[hand] = block)) {
             hand = hand + 1 < SMALL_CLASSES ? hand + 1 : 0;

@@ -85,6 +85,7 @@ void arenas_freeze(void)
         return;
     lock_freeze(&arenas.lock);
     for (size_t index = 0; index < arenas_count(); index++) {
+        lock_freeze(&arenas_at(index)->away);
         lock_freeze(&arenas_at(index)->lock);
         arena_await_purges(arenas_at(index));
     }
@@ -92,7 +93,9 @@ void arenas_freeze(void)
 
 void arenas_thaw(void)
 {
-    for (size_t index = 0; index < arenas_count(); index++)
+    for (size_t index = 0; index < arenas_count(); index++) {
         lock_thaw(&arenas_at(index)->lock);
+        lock_thaw(&arenas_at(index)->away);
+    }
     lock_thaw(&arenas.lock);
 }

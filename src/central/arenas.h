@@ -2,7 +2,7 @@
  * search hold them all. reclaim_leave unlocks one. */
 #pragma once
 
-#include "arena/arena.h"
+#include "arena/inbox.h"
 #include "base/roster.h"
 
 /* Cores beyond these share arenas. */
@@ -26,14 +26,20 @@ struct arena *arenas_enter_slow(void);
 void arenas_freeze(void);
 void arenas_thaw(void);
 
-/* Locks and gives an arena to allocate from, or NULL during a fork. */
-INLINE struct arena *arenas_enter(void)
+/* Locks and gives an arena to allocate from, or NULL during a fork. `cache` is as for inbox_empty. */
+INLINE struct arena *arenas_enter_for(struct bands *cache)
 {
     struct arena *arena = arenas_mine;
     if (unlikely(!arena || !lock_try(&arena->lock)) && !(arena = arenas_enter_slow()))
         return NULL;
     store_relaxed(&arena->last_allocator, &arenas_mine);
+    inbox_empty(arena, cache);
     return arena;
+}
+
+INLINE struct arena *arenas_enter(void)
+{
+    return arenas_enter_for(NULL);
 }
 
 /* Whether the last thread to allocate there was not this one. */

@@ -166,6 +166,7 @@ static bool reclaim_decay_arena(struct arena *arena, struct link **stale)
 {
     if (arena->round != load_relaxed(&pages_round)) {
         arena->round = load_relaxed(&pages_round);
+        inbox_empty(arena, NULL);
         arena->stale = arena->stash.size;
         arena->stash.quota = rule_quota_after_round(arena->stash.quota);
         arena->stale_batches = arena->depot.size;

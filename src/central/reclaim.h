@@ -28,7 +28,7 @@ bool reclaim_is_due(uint64_t now_ms);
 /* Takes one of them. `stale` gets a list of blocks for the caller to release, or NULL. True if the next call should
  * take another step. */
 bool reclaim_decay(struct link **stale);
-/* Gives back all that can be, but for the depots. False if that is nothing. */
+/* Gives back all that can be, but for the depots and inboxes. False if that is nothing. */
 bool reclaim_all(void);
 
 /* Unlocks an arena, however it was locked, and settles with the budget. */

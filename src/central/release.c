@@ -5,6 +5,9 @@
 #include "arena/stash.h"
 #include "central/reclaim.h"
 
+/* More blocks than these are worth a lock. */
+#define RELEASE_FEW 16
+
 /* The pushing compare-and-swap pairs with the exchange in release_deferred. */
 static struct link *_Atomic release_waiting;
 
@@ -36,6 +39,8 @@ void release_blocks(struct link **blocks, size_t count, bool stashes)
         struct arena *arena = pagemap_region(blocks[0])->arena;
         bool locked = lock_take(&arena->lock);
         size_t others = 0;
+        if (likely(locked))
+            inbox_empty(arena, NULL);
         for (size_t index = 0; index < count; index++) {
             struct link *block = blocks[index];
             struct leaf *leaf = pagemap_leaf(block);
@@ -52,6 +57,26 @@ void release_blocks(struct link **blocks, size_t count, bool stashes)
         else if (!lock_is_frozen(&arena->lock)) /* the fork has ended meanwhile */
             release_deferred();
     }
+}
+
+size_t release_to_inboxes(struct link **blocks, size_t count)
+{
+    size_t kept = 0;
+    for (size_t first = 0, end = 0; first < count; first = end) {
+        struct arena *arena = pagemap_region(blocks[first])->arena;
+        for (size_t index = first; index < count; index++) {
+            struct link *block = blocks[index];
+            if (pagemap_region(block)->arena == arena) {
+                blocks[index] = blocks[end];
+                blocks[end++] = block;
+            }
+        }
+        if (end - first > RELEASE_FEW || !arenas_serves_another(arena) ||
+            !inbox_put(arena, blocks + first, end - first))
+            while (first < end)
+                blocks[kept++] = blocks[first++];
+    }
+    return kept;
 }
 
 void release_to_own(struct arena *arena, struct link *block, bool stashes)
@@ -106,7 +131,7 @@ size_t release_batches(struct batch *batches, size_t count)
     for (size_t index = 0; index < count; index++)
         for (struct link *block = batches[index].first; block && left < BATCH_MAX; block = link_follow(block))
             blocks[left++] = block;
-    release_blocks(blocks, left, false);
+    release_blocks(blocks, release_to_inboxes(blocks, left), false);
     release_list(evicted);
     return taken;
 }
@@ -124,8 +149,14 @@ void release_depot(struct arena *arena, size_t bytes)
 
 void release_depots(void)
 {
-    for (size_t index = 0; index < arenas_count(); index++)
-        release_depot(arenas_at(index), SIZE_MAX);
+    for (size_t index = 0; index < arenas_count(); index++) {
+        struct arena *arena = arenas_at(index);
+        release_depot(arena, SIZE_MAX);
+        if (load_relaxed(&arena->inbox) && lock_take(&arena->lock)) {
+            inbox_empty(arena, NULL);
+            reclaim_leave(arena);
+        }
+    }
 }
 
 NOINLINE bool release_decay_step(void)

@@ -7,6 +7,9 @@
 
 /* Locks each arena once, and reorders the array. If it `stashes`, all the blocks are medium. */
 void release_blocks(struct link **blocks, size_t count, bool stashes);
+/* Hands small or medium blocks, with seals, to arenas in which other threads allocate. Gives how many are left, at the
+ * front of the array. */
+size_t release_to_inboxes(struct link **blocks, size_t count);
 /* For a medium block of that arena, which is in no list. */
 void release_to_own(struct arena *arena, struct link *block, bool stashes);
 void release_block(struct link *block);
@@ -16,7 +19,7 @@ void release_deferred(void);
 size_t release_batches(struct batch *batches, size_t count);
 /* Takes batches of at least `bytes` in all from the arena's depot, or all that it has. */
 void release_depot(struct arena *arena, size_t bytes);
-/* Empties them all. */
+/* Empties them all, and the inboxes. */
 void release_depots(void);
 bool release_decay_step(void);
 

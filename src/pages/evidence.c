@@ -14,6 +14,10 @@
 #define EVIDENCE_STRIDE (64 * KIB)
 #define EVIDENCE_BACKOFF 16
 
+/* The most purged regions that are remembered. They are what a wrong guess can cost. */
+#define EVIDENCE_REGIONS_MAX 8
+
+static _Atomic uint32_t evidence_regions, evidence_regions_round;
 static _Atomic size_t evidence_size, evidence_left;
 static _Atomic uint32_t evidence_round;
 
@@ -61,6 +65,28 @@ bool evidence_finds_written(char *start, size_t size)
             return false;
     }
     return true;
+}
+
+static uint32_t evidence_recent_regions(void)
+{
+    return load_relaxed(&pages_round) - load_relaxed(&evidence_regions_round) > 1 ? 0 : load_relaxed(&evidence_regions);
+}
+
+void evidence_note_purge(char *start)
+{
+    uint32_t regions = evidence_recent_regions();
+    if (regions == EVIDENCE_REGIONS_MAX)
+        return;
+    store_relaxed(&evidence_regions, evidence_finds_written(start, REGION) ? regions + 1 : 0);
+    store_relaxed(&evidence_regions_round, load_relaxed(&pages_round));
+}
+
+bool evidence_trades_region(void)
+{
+    uint32_t regions = evidence_recent_regions();
+    if (regions)
+        store_relaxed(&evidence_regions, regions - 1);
+    return regions;
 }
 
 void evidence_erase(char *start, size_t size)

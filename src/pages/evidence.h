@@ -12,7 +12,12 @@ bool evidence_vouches(struct watch *watch, char *start, size_t doubtful, size_t 
 /* For a page that was ripe. It makes system calls, and needs no lock. */
 void evidence_look(struct watch *watch, const char *page);
 
-/* The rest is for huge blocks. Any thread may call, and races only blur the evidence. */
+/* Any thread may call the rest, and races only blur the evidence. */
+
+/* The region at `start` is all dirty, and about to be purged. */
+void evidence_note_purge(char *start);
+/* Whether a region was lately purged that had been written all over. Each counts only once. */
+bool evidence_trades_region(void);
 
 /* Whether a mapping that began as zeros has been written all over. It reads a few pages, which makes none resident, so
  * the program must have handed the block in. */

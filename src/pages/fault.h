@@ -4,20 +4,28 @@
 
 #include "pages/evidence.h"
 
-/* System calls that can wait until the arena is unlocked. Neither changes any byte, so they may race with anything. */
+/* System calls that can wait until the arena is unlocked. */
 struct errand {
-    struct range ahead;  /* pages to fault in */
-    const char *watched; /* a page to look at */
+    struct range ahead;   /* pages to fault in; this and the look change no byte, so they may race with anything */
+    const char *watched;  /* a page to look at */
+    struct range revived; /* regions inside the new block, of which some are to be advised */
 };
 
 INLINE bool fault_has_errand(const struct pages *pages)
 {
-    return pages->ahead.start || pages->watch.ripe;
+    return pages->ahead.start || pages->watch.ripe || pages->revived.start;
 }
 
 /* Whoever unlocks an arena that has one takes it first, and then runs it. */
 struct errand fault_take_errand(struct pages *pages);
 void fault_run_errand(struct pages *pages, struct errand errand);
+
+/* Whether an untouched region should become a huge page, now that a block of `size` bytes is about to enter it. The
+ * next two then follow, in either order. */
+bool fault_wants_huge(const struct pages *pages, size_t size);
+void fault_note_huge(struct pages *pages, struct region *region);
+/* It needs no arena's lock, but nobody else may use the region at `start` meanwhile. */
+void fault_in_huge(char *start);
 
 void fault_prepare(struct pages *pages, struct range range, size_t fresh, size_t size, size_t sure);
 

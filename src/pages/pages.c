@@ -130,10 +130,8 @@ void pages_dequeue(struct pages *pages, struct region *before, struct region *re
     region->queued = false;
 }
 
-bool pages_add_chunk(struct pages *pages, struct arena *arena, char *start, size_t size)
+void pages_add_chunk(struct pages *pages, struct arena *arena, char *start, size_t size)
 {
-    if (!pagemap_cover(start, size))
-        return false;
     for (size_t offset = 0; offset < size; offset += REGION) {
         struct region *region = pagemap_region(start + offset);
         region->arena = arena;
@@ -144,7 +142,6 @@ bool pages_add_chunk(struct pages *pages, struct arena *arena, char *start, size
     }
     pages->held += size;
     pages_mark_clean(pages, (struct range){start, start + size});
-    return true;
 }
 
 void pages_remove_chunk(struct pages *pages, char *start, size_t size)

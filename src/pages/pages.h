@@ -24,7 +24,7 @@ struct pages {
     size_t refaulted;          /* those of them in regions that had just made way */
     struct density density;    /* of the latest of them */
     struct watch watch;
-    struct range ahead; /* see fault.h */
+    struct range ahead, revived; /* see fault.h */
     struct region *oldest,
         *newest; /* a queue with every region that has dirty pages, or clean ones that may be resident */
     bool of_first_arena;
@@ -33,8 +33,8 @@ struct pages {
 /* The round of decay that is going on; only reclaim.c advances it. */
 extern HIDDEN _Atomic uint32_t pages_round;
 
-/* Takes in a fresh mapping, which is aligned to REGION, with all its pages clean. False if memory is lacking. */
-bool pages_add_chunk(struct pages *pages, struct arena *arena, char *start, size_t size);
+/* Takes in a fresh mapping, which is aligned to REGION and covered by the page map, with all its pages clean. */
+void pages_add_chunk(struct pages *pages, struct arena *arena, char *start, size_t size);
 void pages_remove_chunk(struct pages *pages, char *start, size_t size);
 bool pages_chunk_is_dirty(char *start, size_t size);
 

@@ -1,6 +1,7 @@
 #include "pages/purge.h"
 
 #include "base/os.h"
+#include "pages/evidence.h"
 
 /* Regions that one plan looks at. The dirtiest costs the fewest calls and split huge pages for each byte. */
 #define PURGE_LOOKS 64
@@ -101,6 +102,8 @@ bool purge_plan_stale(struct pages *pages, struct purge *purge)
 void purge_run(struct purge *purge)
 {
     char *start = purge->region->start, *end = start + REGION;
+    if (purge->size == REGION)
+        evidence_note_purge(start);
     /* Or khugepaged would fill the holes again. */
     if (purge->withdraws)
         os_advise_huge(start, REGION, false);

@@ -1,6 +1,7 @@
 /* Gives dirty pages back, a region at a time, in two steps so that no thread waits for an arena during a system call.
  * Planning, under the arena's lock, marks the pages clean and takes the region's own lock. Whoever then wants clean
- * pages of that region waits until purge_run, without the arena's lock, has made them so. */
+ * pages of that region waits until purge_run, without the arena's lock, has made them so. A huge-page fault holds
+ * the region's lock likewise. */
 #pragma once
 
 #include "pages/pages.h"

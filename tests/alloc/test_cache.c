@@ -179,6 +179,39 @@ TEST(blocks_that_another_thread_frees_wait_in_the_depot_until_a_trim_or_decay)
     assert_child_succeeds(pass_parcels, false);
 }
 
+static void *free_until_some_wait(void *unused)
+{
+    for (size_t i = 0; i < COUNT_OF(parcel) && !arenas_at(0)->inbox; i++) {
+        arenas_at(0)->last_allocator = NULL; /* as if the other thread were still allocating */
+        alloc_free_fast(parcel[i]);
+    }
+    pthread_barrier_wait(&asleep);
+    pause();
+    return unused;
+}
+
+static void fill_the_inbox(size_t trims)
+{
+    process_start();
+    pthread_barrier_init(&asleep, NULL, 2);
+    for (size_t i = 0; i < COUNT_OF(parcel); i++)
+        parcel[i] = alloc_fast(3000);
+    start_thread_with_stack(free_until_some_wait, NULL, 256 * KIB);
+    pthread_barrier_wait(&asleep);
+    require(arenas_at(0)->inbox);
+    if (trims)
+        alloc_trim();
+    for (int call = 0; !trims && call < 2000 && arenas_at(0)->inbox; call++, usleep(5000))
+        thread_look();
+    require(!arenas_at(0)->inbox);
+}
+
+TEST(medium_blocks_that_another_thread_frees_wait_in_the_inbox_until_a_trim_or_decay)
+{
+    assert_child_succeeds(fill_the_inbox, true);
+    assert_child_succeeds(fill_the_inbox, false);
+}
+
 static void *free_parcel(void *unused)
 {
     for (size_t i = 0; i < COUNT_OF(parcel); i++)

@@ -1,1 +1,1 @@
-add_layer_tests(arena arena bands depot slab span)
+add_layer_tests(arena arena bands depot inbox slab span)

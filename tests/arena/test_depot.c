@@ -40,11 +40,11 @@ TEST(a_depot_takes_nothing_until_it_has_been_asked_in_vain)
     assert_false(depot_put(&depot, (struct batch){make_batch(20, 1).first, 1, 1})); /* no room for a second link */
 }
 
-TEST(a_cut_list_keeps_its_seals_and_their_generation)
+TEST(a_link_that_is_pointed_elsewhere_keeps_its_seal_and_its_generation)
 {
     struct link *first = make_batch(0, 3).first;
-    assert_ptr_equal(link_cut(first), memory[1]);
-    assert_null(link_follow(first));
+    link_point(first, (struct link *)memory[2]);
+    assert_ptr_equal(link_follow(first), memory[2]);
     assert_true(link_is_listed(first, 7));
 }
 

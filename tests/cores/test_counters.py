@@ -60,7 +60,8 @@ def test_mymalloc_gets_the_same_counts_in_every_run(build):
     assert first == second and len(first.splitlines()) == 13
 
 
-@pytest.mark.parametrize("pattern, sizes", [("alone", "mixed=0"), ("pairs", "mixed=0"), ("pairs", "small=0")])
+@pytest.mark.parametrize("pattern, sizes", [("alone", "mixed=0"), ("pairs", "mixed=0"), ("pairs", "small=0"),
+                                            ("tables", "small=0")])
 def test_more_cores_do_not_double_the_locks_or_shared_writes_of_mymalloc(build, pattern, sizes):
     names, *rows = (line.split()[3:] for line in
                     run(build / "bench/cores", pattern, sizes, "many=16", "calls=10000").splitlines())

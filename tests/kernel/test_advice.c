@@ -1,4 +1,5 @@
 /* What the kernel is told about huge pages. Their price is simulated, so none of it needs real ones. */
+#include "central/huge.h"
 #include "core.h"
 
 #include <string.h>
@@ -168,6 +169,42 @@ static void purge_a_tail(size_t kept)
 TEST(a_huge_page_is_split_before_part_of_it_is_purged)
 {
     assert_child_succeeds(purge_a_tail, 3 * MIB);
+}
+
+enum comeback { AS_BEFORE, AFTER_SPARSE_USE, ZEROED, IN_PARTS, MUCH_LATER, COMEBACKS };
+
+static uint64_t clock_a_minute_on(void)
+{
+    return 60000;
+}
+
+static void come_back(size_t how)
+{
+    enum { SIZE = 24 * MIB };
+    start();
+    core.release(core.plain(SIZE));
+    char *pin = core.plain(SIZE / 2), *block = core.plain(SIZE);
+    memset(block, 1, how == AFTER_SPARSE_USE ? 1 : SIZE);
+    core.release(block);
+    alloc_trim();
+    require(!advised_bytes);
+    if (how == MUCH_LATER) {
+        simulated_clock = clock_a_minute_on;
+        core.release(core.plain(2 * HUGE_ALWAYS));
+        core.release(core.plain(SIZE));
+    }
+    size_t size = how == IN_PARTS ? MIB : SIZE;
+    require((how == ZEROED ? core.zeroed(size) : core.plain(size)) == block);
+    for (size_t taken = size; taken < SIZE; taken += size)
+        core.plain(size);
+    require(advised_bytes == (how == AS_BEFORE ? 16 * MIB : 0));
+    require(!is_advised(block) && !is_advised(block + SIZE) && !is_advised(pin));
+}
+
+TEST(a_few_regions_that_were_purged_full_come_back_as_huge_pages_for_a_block_that_soon_wants_them_whole)
+{
+    for (size_t how = 0; how < COMEBACKS; how++)
+        assert_child_succeeds(come_back, how);
 }
 
 static void alternate(size_t phases)

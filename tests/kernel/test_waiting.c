@@ -1,4 +1,5 @@
 /* One thread stalls in the kernel, as if it had been preempted there. */
+#include "central/arenas.h"
 #include "core.h"
 
 #include <semaphore.h>
@@ -6,25 +7,26 @@
 
 enum { WAITERS = 63, SIZE = 100000 };
 
-static _Atomic long stalling_call = -1;
+static _Atomic long stalling_call = -1, stalling_advice;
 static _Atomic size_t finished;
 static sem_t stalled, resume;
 
 long __wrap_kernel_call(long number, long a, long b, long c, long d, long e)
 {
-    if (number == stalling_call && atomic_exchange(&stalling_call, -1) == number) {
+    if (number == stalling_call && (!stalling_advice || c == stalling_advice) &&
+        atomic_exchange(&stalling_call, -1) == number) {
         sem_post(&stalled);
         sem_wait(&resume);
     }
     return __real_kernel_call(number, a, b, c, d, e);
 }
 
-/* An arena is locked while it maps a chunk. */
-static void *grow(void *unused)
+static void *hold_the_arena(void *unused)
 {
-    stalling_call = SYS_mmap;
-    while (stalling_call == SYS_mmap)
-        core.plain(SIZE);
+    struct arena *arena = arenas_enter();
+    sem_post(&stalled);
+    sem_wait(&resume);
+    lock_release(&arena->lock);
     return unused;
 }
 
@@ -58,7 +60,7 @@ static void stall(size_t unused)
     require(sem_init(&stalled, 0, 0) == 0 && sem_init(&resume, 0, 0) == 0);
     for (size_t i = 0; i < WAITERS; i++)
         waiters[i].block = core.plain(SIZE);
-    pthread_t staller = start_thread(grow, NULL);
+    pthread_t staller = start_thread(hold_the_arena, NULL);
     sem_wait(&stalled);
     for (size_t i = 0; i < WAITERS; i++)
         waiters[i].thread = start_thread(free_a_block, &waiters[i]);
@@ -128,4 +130,50 @@ TEST(a_purge_holds_up_only_those_who_want_its_pages_and_a_fork)
 {
     assert_child_succeeds(stall_in_a_purge, (size_t)take_zeros);
     assert_child_succeeds(stall_in_a_purge, (size_t)fork_and_take_zeros);
+}
+
+enum { MAPPING, FIRST_HUGE_PAGE, LATER_HUGE_PAGE };
+
+/* A chunk's first region becomes a huge page as it is mapped. Once chunks have several, the others follow. */
+static void *grow(void *stage)
+{
+    while ((size_t)stage == LATER_HUGE_PAGE &&
+           (!arenas_count() || arenas_at(0)->heap.chunks->size < 2 * REGION || !arenas_at(0)->heap.chunks->next))
+        core.plain(4000);
+    stalling_advice = (size_t)stage == MAPPING ? 0 : MADV_HUGEPAGE;
+    for (stalling_call = stalling_advice ? SYS_madvise : SYS_mmap; stalling_call >= 0;)
+        core.plain(4000);
+    return NULL;
+}
+
+static uint64_t clock_that_stands(void)
+{
+    return 1;
+}
+
+static void stall_in_growth(size_t stage)
+{
+    simulated_clock = clock_that_stands;
+    process_start();
+    require(sem_init(&stalled, 0, 0) == 0 && sem_init(&resume, 0, 0) == 0);
+    void *other = core.plain(SIZE);
+    core.plain(100);
+    pthread_t staller = start_thread(grow, (void *)stage);
+    sem_wait(&stalled);
+    require(lock_is_held(&arenas_at(0)->away) && !lock_is_held(&arenas_at(0)->lock));
+    core.release(other);
+    require(core.plain(SIZE) == other);
+    waiters[0].thread = start_thread(fork_and_take_zeros, &waiters[0]);
+    await_sleep(&waiters[0].tid);
+    require(!waiters[0].block);
+    sem_post(&resume);
+    join_thread(staller);
+    join_thread(waiters[0].thread);
+    require_a_sound_heap();
+}
+
+TEST(mapping_a_chunk_or_faulting_in_a_huge_page_leaves_the_arena_open_and_holds_up_a_fork)
+{
+    for (size_t stage = MAPPING; stage <= LATER_HUGE_PAGE; stage++)
+        assert_child_succeeds(stall_in_growth, stage);
 }

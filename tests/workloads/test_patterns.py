@@ -29,6 +29,7 @@ WITHOUT_HUGE_PAGES = ("/usr/bin/python3", "-c", "import ctypes, os, sys; ctypes.
     ("fiber-stacks count=100 used-kib=8 elsewhere-kib=64", 0.7, 3),
     ("fiber-stacks count=100 used-kib=200 elsewhere-kib=0", 19, 22),
     ("recycled-calloc live=4 mib=40 used-kib=2048 rounds=2", 8, 9),
+    ("sparse-after-full live=2 mib=40 stride-kib=16 rounds=1", 20, 21),
     ("aligned mib=8 alignment=64 units=100", 8, 9),
     ("peak mib=8 keep-one-in=1 reserve-mib=256", 8, 9),
     ("mallopt-return live=4 mib=4 rounds=2", 0, 1),
