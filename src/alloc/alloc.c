@@ -32,9 +32,13 @@ static COLD void *alloc_last_resort(size_t size, size_t alignment, struct range 
 {
     alloc_trim();
     void *pointer = huge_suits(size) ? alloc_huge(size, alignment, zeros) : NULL;
-    for (size_t index = 0; !pointer && index < arenas_count(); index++)
-        if (lock_take(&arenas_at(index)->lock))
-            pointer = alloc_from_arena(arenas_at(index), size, alignment, zeros);
+    for (size_t index = 0; !pointer && index < arenas_count(); index++) {
+        struct arena *arena = arenas_at(index);
+        if (lock_take(&arena->away)) /* the last addresses may be in a chunk that is on its way in */
+            lock_release(&arena->away);
+        if (lock_take(&arena->lock))
+            pointer = alloc_from_arena(arena, size, alignment, zeros);
+    }
     return pointer ? pointer : alloc_huge(size, alignment, zeros);
 }
 

@@ -11,6 +11,8 @@
 #define CHUNK_DIVISOR 8
 #define CHUNK_BLOCKS_MAX (128 * MIB)
 
+_Static_assert(HEAP_FREE_HEAD > BLOCK_MIN, "the pages that a block takes begin after its header");
+
 void arena_init(struct arena *arena)
 {
     heap_init(&arena->heap, options.policy, arena->heads, BINS_MAX, os_secret);
@@ -163,7 +165,7 @@ static struct block *arena_take(struct arena *arena, size_t size, size_t alignme
  * Large zeroed blocks are often sparse tables. */
 struct block *arena_alloc(struct arena *arena, size_t size, size_t alignment, struct range *zeros)
 {
-    bool is_doubtful = alignment >= PAGE_UNIT || (zeros && size > REGION);
+    bool is_doubtful = alignment >= PAGE_UNIT || (zeros && size > REGION / 2);
     return arena_take(arena, size, alignment, is_doubtful ? 0 : PAGE_UNIT, zeros);
 }
 

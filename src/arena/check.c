@@ -1,5 +1,6 @@
 #include "arena/check.h"
 
+#include "arena/inbox.h"
 #include "arena/slab.h"
 #include "arena/span.h"
 
@@ -61,5 +62,6 @@ const char *check_arena(const struct arena *arena)
     if (spare != arena->slabs.spare)
         return "the total of spare slab bytes is wrong";
     const char *damage = bands_check(&arena->stash);
-    return damage ? damage : depot_check(&arena->depot);
+    damage = damage ? damage : depot_check(&arena->depot);
+    return damage ? damage : inbox_check(arena);
 }

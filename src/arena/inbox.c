@@ -3,7 +3,7 @@
 #include "arena/slab.h"
 #include "arena/stash.h"
 
-/* The most pages that its blocks may lie in. They stay there if the program falls silent. */
+/* The most that it holds: a block counts as one page more than it fills. They stay if the program falls silent. */
 #define INBOX_PAGES 64
 /* The word holds their number above the address of the first block. */
 #define INBOX_PAGES_SHIFT 48
@@ -44,4 +44,14 @@ NOINLINE void inbox_empty_slow(struct arena *arena, struct bands *cache)
         else if (!cache || !bands_push(cache, block, block_size(block_of(block))))
             stash_put(arena, block);
     }
+}
+
+/* Others only add at the front. */
+const char *inbox_check(const struct arena *arena)
+{
+    size_t left = INBOX_PAGES;
+    for (const struct link *link = inbox_first(atomic_load(&arena->inbox)); link; link = link->next)
+        if (!left-- || !link_is_sealed(link))
+            return "a block in an inbox is damaged";
+    return NULL;
 }

@@ -7,6 +7,8 @@
 /* Any thread may call, with no lock. The blocks are small or medium, and have seals. False if there is no room. */
 bool inbox_put(struct arena *arena, struct link **blocks, size_t count);
 void inbox_empty_slow(struct arena *arena, struct bands *cache);
+/* As heap_check. */
+const char *inbox_check(const struct arena *arena);
 
 /* The caller holds the arena's lock. Medium blocks go to `cache`, if it is given and has room. */
 INLINE void inbox_empty(struct arena *arena, struct bands *cache)

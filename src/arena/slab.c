@@ -74,6 +74,7 @@ static char *slab_create(struct arena *arena, size_t size)
     slab->class = (uint16_t)small_class(size);
     slab->carved = slab->idle = 0;
     slab_list(arena, slab, start);
+    arena->slabs.rings[slab->class] = start; /* others may have been listed meanwhile, and none may stay uncut */
     arena->slabs.spare += GRANULE;
     return start;
 }

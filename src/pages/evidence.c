@@ -14,7 +14,8 @@
 #define EVIDENCE_STRIDE (64 * KIB)
 #define EVIDENCE_BACKOFF 16
 
-/* The most purged regions that are remembered. They are what a wrong guess can cost. */
+/* The most purged regions that are remembered, and the most revived ones in blocks that are in use. So this is all that
+ * wrong guesses can cost. */
 #define EVIDENCE_REGIONS_MAX 8
 
 static _Atomic uint32_t evidence_regions, evidence_regions_round;
@@ -83,7 +84,7 @@ void evidence_note_purge(char *start)
 
 bool evidence_trades_region(void)
 {
-    uint32_t regions = evidence_recent_regions();
+    uint32_t regions = load_relaxed(&pages_revived) < EVIDENCE_REGIONS_MAX ? evidence_recent_regions() : 0;
     if (regions)
         store_relaxed(&evidence_regions, regions - 1);
     return regions;

@@ -16,7 +16,7 @@ void evidence_look(struct watch *watch, const char *page);
 
 /* The region at `start` is all dirty, and about to be purged. */
 void evidence_note_purge(char *start);
-/* Whether a region was lately purged that had been written all over. Each counts only once. */
+/* Whether a region may be revived in place of one that was lately purged full. Each of those counts only once. */
 bool evidence_trades_region(void);
 
 /* Whether a mapping that began as zeros has been written all over. It reads a few pages, which makes none resident, so

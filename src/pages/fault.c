@@ -48,6 +48,8 @@ static void fault_first_use(struct pages *pages, struct region *region, bool is_
     } else if (mode == THP_AUTO && is_wanted_whole && evidence_trades_region() && price_allows(REGION)) {
         pages->revived.start = pages->revived.start ? pages->revived.start : region->start;
         pages->revived.end = region->start + REGION;
+        region->revived = true;
+        add_relaxed(&pages_revived, 1);
     } else {
         return;
     }
@@ -105,7 +107,7 @@ static void fault_revive(struct range range)
 {
     bool has_timed = false;
     for (char *at = range.start; at < range.end; at += REGION) {
-        if (!pagemap_region(at)->advised)
+        if (!pagemap_region(at)->revived)
             continue;
         os_advise_huge(at, REGION, true);
         if (!has_timed && (uintptr_t)at / REGION % FAULT_TIMED_STRIDE == 0) {

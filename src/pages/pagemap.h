@@ -68,6 +68,7 @@ struct region {
     bool warm;      /* any clean page may be resident */
     bool made_way;  /* it was purged for the high-water mark, and no round has passed */
     bool advised;   /* the kernel may make it one at any time */
+    bool revived;   /* see fault.c; until any of it is freed */
     struct page_set dirty, clean;
     uint64_t young[REGION_WORDS]; /* pages made dirty since decay last looked */
 };

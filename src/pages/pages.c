@@ -3,6 +3,7 @@
 #define WORD_SPAN (64 * PAGE_UNIT)
 
 _Atomic uint32_t pages_round;
+_Atomic size_t pages_revived;
 
 /* The part of a range that one bitmap word describes. */
 struct piece {
@@ -72,6 +73,10 @@ void pages_mark_dirty(struct pages *pages, struct range range)
         pages->held -= size;
         region->young[piece.word] |= piece.mask;
         region->active = load_relaxed(&pages_round);
+        if (unlikely(region->revived)) {
+            region->revived = false;
+            add_relaxed(&pages_revived, SIZE_MAX);
+        }
         if (unlikely(!region->queued))
             pages_enqueue(pages, region);
     }

@@ -33,6 +33,9 @@ struct pages {
 /* The round of decay that is going on; only reclaim.c advances it. */
 extern HIDDEN _Atomic uint32_t pages_round;
 
+/* The regions, of all arenas, that count as revived. */
+extern HIDDEN _Atomic size_t pages_revived;
+
 /* Takes in a fresh mapping, which is aligned to REGION and covered by the page map, with all its pages clean. */
 void pages_add_chunk(struct pages *pages, struct arena *arena, char *start, size_t size);
 void pages_remove_chunk(struct pages *pages, char *start, size_t size);

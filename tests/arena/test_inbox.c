@@ -77,6 +77,7 @@ static void overwrite(size_t offset)
     struct link *blocks[] = {freed_medium(KIB), freed_medium(KIB)};
     require(inbox_put(&arena, blocks, COUNT_OF(blocks)));
     ((char *)blocks[1])[offset] ^= 0x40;
+    require(check_arena(&arena));
     inbox_empty(&arena, NULL);
 }
 

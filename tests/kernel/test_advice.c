@@ -207,6 +207,30 @@ TEST(a_few_regions_that_were_purged_full_come_back_as_huge_pages_for_a_block_tha
         assert_child_succeeds(come_back, how);
 }
 
+static void keep_sparse_blocks(size_t size)
+{
+    start();
+    core.release(core.plain(size));
+    char *kept[6];
+    for (int generation = 1; generation <= 2; generation++) {
+        for (size_t i = 0; i < COUNT_OF(kept); i++) {
+            core.release(memset(core.plain(size), 1, size));
+            alloc_trim();
+            kept[i] = core.plain(size);
+        }
+        require_below(pages_revived, 9);
+        require(pages_revived);
+        for (size_t i = 0; i < COUNT_OF(kept); i++)
+            core.release(kept[i]);
+        require(!pages_revived);
+    }
+}
+
+TEST(such_guesses_do_not_add_up_while_their_blocks_are_in_use)
+{
+    assert_child_succeeds(keep_sparse_blocks, 16 * MIB);
+}
+
 static void alternate(size_t phases)
 {
     start();

@@ -1,5 +1,7 @@
 /* One thread stalls in the kernel, as if it had been preempted there. */
 #include "central/arenas.h"
+#include "central/reclaim.h"
+#include "central/release.h"
 #include "core.h"
 
 #include <semaphore.h>
@@ -9,10 +11,13 @@ enum { WAITERS = 63, SIZE = 100000 };
 
 static _Atomic long stalling_call = -1, stalling_advice;
 static _Atomic size_t finished;
+static _Atomic bool refuses_mappings;
 static sem_t stalled, resume;
 
 long __wrap_kernel_call(long number, long a, long b, long c, long d, long e)
 {
+    if (number == SYS_mmap && refuses_mappings)
+        return -ENOMEM;
     if (number == stalling_call && (!stalling_advice || c == stalling_advice) &&
         atomic_exchange(&stalling_call, -1) == number) {
         sem_post(&stalled);
@@ -176,4 +181,70 @@ TEST(mapping_a_chunk_or_faulting_in_a_huge_page_leaves_the_arena_open_and_holds_
 {
     for (size_t stage = MAPPING; stage <= LATER_HUGE_PAGE; stage++)
         assert_child_succeeds(stall_in_growth, stage);
+}
+
+static struct link *take_slab(void)
+{
+    size_t count;
+    struct arena *arena = arenas_enter();
+    struct link *list = slab_refill(arena, 512, GRANULE, &count);
+    reclaim_leave(arena);
+    return list;
+}
+
+static void *take_slabs(void *unused)
+{
+    for (stalling_call = SYS_mmap; stalling_call >= 0;)
+        take_slab();
+    return unused;
+}
+
+static void free_while_a_slab_is_made(size_t unused)
+{
+    (void)unused;
+    process_start();
+    require(sem_init(&stalled, 0, 0) == 0 && sem_init(&resume, 0, 0) == 0);
+    struct link *block = NULL;
+    while (!block)
+        block = take_slab();
+    pthread_t staller = start_thread(take_slabs, NULL);
+    sem_wait(&stalled);
+    release_block(block);
+    sem_post(&resume);
+    join_thread(staller);
+    require_a_sound_heap();
+}
+
+TEST(a_slab_that_gets_a_block_back_while_the_arena_is_open_leaves_no_new_one_uncut)
+{
+    assert_child_succeeds(free_while_a_slab_is_made, 0);
+}
+
+static void *grow_until_mapped(void *unused)
+{
+    stalling_advice = MADV_NOHUGEPAGE;
+    for (stalling_call = SYS_madvise; stalling_call >= 0;)
+        core.plain(SIZE);
+    return unused;
+}
+
+static void ask_while_the_last_chunk_comes(size_t unused)
+{
+    (void)unused;
+    process_start();
+    require(sem_init(&stalled, 0, 0) == 0 && sem_init(&resume, 0, 0) == 0);
+    core.plain(SIZE);
+    pthread_t staller = start_thread(grow_until_mapped, NULL);
+    sem_wait(&stalled);
+    refuses_mappings = true;
+    waiters[0].thread = start_thread(take_zeros, &waiters[0]);
+    await_sleep(&waiters[0].tid);
+    sem_post(&resume);
+    join_thread(staller);
+    join_thread(waiters[0].thread);
+}
+
+TEST(a_request_does_not_fail_while_a_chunk_with_room_for_it_is_on_its_way_in)
+{
+    assert_child_succeeds(ask_while_the_last_chunk_comes, 0);
 }
