@@ -46,10 +46,14 @@ def sentences(analysis: Analysis) -> list[str]:
         return [f"Stay with glibc: no other allocator gains more than it costs. The closest is {gaining[0].name}.",
                 *_gains_and_costs(analysis, gaining[0])]
     if any(ratio.needs_more_runs for name in sound for figure in weighed if (ratio := analysis.mean(name, figure))):
-        return [f"Too few runs to choose an allocator: try --runs {max(3, 2 * analysis.results.runs)}."]
+        return [f"Too few runs to choose an allocator: try --runs {_more_runs(analysis)}."]
     hopes = [case.name for case in cases if case.select(better=True, clear=False)]
     return ["Stay with glibc: no other allocator clearly gains anything that matters."
             + (f" More --runs might show a gain for {wording.listed(hopes, 'or')}." if hopes else "")]
+
+
+def _more_runs(analysis: Analysis) -> int:
+    return max(3, 2 * analysis.results.runs)
 
 
 def _case(analysis: Analysis, name: str) -> Case:
@@ -85,7 +89,7 @@ def _recommendation(analysis: Analysis, best: Case, others: list[Case]) -> list[
 
 def _gains_and_costs(analysis: Analysis, case: Case) -> list[str]:
     def described(differences: dict[str, Ratio]) -> str:
-        return wording.listed([wording.change(ratio, figure) + _amounts(analysis, case.name, figure)
+        return wording.listed([wording.change(ratio, figure) + _amounts(analysis, case.name, figure, ratio)
                                for figure, ratio in differences.items()])
 
     costs, doubts = case.select(better=False, clear=True), case.select(better=False, clear=False)
@@ -95,14 +99,18 @@ def _gains_and_costs(analysis: Analysis, case: Case) -> list[str]:
         lines.append(f"What it may cost, though the runs are too few to be sure: {described(doubts)}.")
     if unknown := [wording.figure_name(figure) for figure in analysis.weighed() if figure not in doubts
                    and (ratio := analysis.mean(case.name, figure)) and ratio.needs_more_runs]:
-        lines.append(f"The runs are too few to tell its {wording.listed(unknown, 'or')}.")
+        lines.append(f"The runs are too few to tell its {wording.listed(unknown, 'or')}. "
+                     f"Try --runs {_more_runs(analysis)}.")
     return lines + _worst_workload(analysis, case.name)
 
 
-def _amounts(analysis: Analysis, name: str, figure: str) -> str:
+def _amounts(analysis: Analysis, name: str, figure: str, ratio: Ratio) -> str:
+    """The medians, unless noise makes them tell another story than the ratio, which is a mean."""
     first, *rest = analysis.having(figure)
-    cells = [cell for each in (name, BASELINE) if (cell := analysis.cell(first.name, each, figure))]
-    return "" if rest else f" ({' against '.join(wording.quantity(cell.value, cell.unit) for cell in cells)})"
+    own, glibc = (analysis.cell(first.name, each, figure) for each in (name, BASELINE))
+    if rest or not own or not glibc or abs(own.value - ratio.value * glibc.value) > abs(own.value - glibc.value) / 4:
+        return ""
+    return f" ({wording.quantity(own.value, own.unit)} against {wording.quantity(glibc.value, glibc.unit)})"
 
 
 def _worst_workload(analysis: Analysis, name: str) -> list[str]:

@@ -55,6 +55,8 @@ def _choose_suite(chosen: argparse.Namespace) -> Suite:
     suite = suites.load(suites.find("real" if chosen.suite is None else chosen.suite))
     if chosen.only is not None:
         suites.select(suite, chosen.only)
+        for task in suite.tasks if chosen.runs else []:
+            task.max_runs = None
     return suite
 
 

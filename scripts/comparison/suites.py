@@ -243,7 +243,8 @@ def select(suite: Suite, only: str) -> None:
     wanted = set()
     for name in map(str.strip, only.split(",")):
         if name not in known:
-            raise CompareError(f"the {suite.name} suite has no workload '{name}'; it has {', '.join(known)}")
+            raise CompareError(f"the {suite.name} suite has no workload '{name}'; it has {', '.join(known)}. "
+                               "--suite chooses another")
         wanted.update(known[name])
     suite.tasks = [task for task in suite.tasks if task.workload.name in wanted]
     suite.derived = [derived for derived in suite.derived if {derived.numerator, derived.denominator} <= wanted]

@@ -10,7 +10,8 @@ from .results import BASELINE, CONTROL
 
 Tone = Literal["plain", "better", "worse", "unclear", "failed"]
 
-LEGEND = (f"Figures are medians. Ratios are to glibc, lower is better, with a 95% interval; {wording.UNCLEAR} marks "
+LEGEND = ("Figures are medians. Ratios are to glibc, and are means over the rounds, so in noisy runs the two can "
+          f"disagree. Lower is better. A ratio has a 95% interval, and {wording.UNCLEAR} marks "
           "no clear difference (the interval spans 1).")
 CONTROL_LEGEND = f' "{CONTROL}" is glibc against itself.'
 

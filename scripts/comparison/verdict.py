@@ -106,7 +106,8 @@ def _tally(analysis: Analysis) -> list[str]:
         tally = Counter(_outcome(ratio) for workload, figure in figures
                         if (ratio := analysis.ratio(workload, name, figure, BASELINE)))
         if tally:
-            counts = ", ".join(f"{outcome} on {count}" for outcome, count in sorted(tally.items()))
+            counts = ", ".join(f"{outcome} on {count} of {sum(tally.values())}"
+                               for outcome, count in sorted(tally.items()))
             lines.append(f"{name} against glibc, figure by figure: {counts}.")
     return lines
 

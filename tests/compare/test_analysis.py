@@ -88,7 +88,8 @@ def server(**rows):
     ({"a": {"cpu": [8, 10, 9]}}, "More --runs might show a gain for a."),
     ({"a": {"cpu": [2, 10, 20]}}, "Too few runs to choose an allocator: try --runs 6."),
     ({"a": {"settled-rss": 20, "cpu": [10, 12, 11]}}, "What it may cost, though"),
-    ({"a": {"settled-rss": 20, "cpu": [2, 10, 20]}}, "The runs are too few to tell its CPU time."),
+    ({"a": {"settled-rss": 20, "cpu": [2, 10, 20]}}, "The runs are too few to tell its CPU time. Try --runs 6."),
+    ({"a": {"settled-rss": 20, "cpu": [10.1, 10.1, 13]}}, "too few to be sure: 9.9% more CPU time."),
     ({"a": {"cpu": 8}, "b": {"cpu": [8.1, 7.9, 8.1]}}, "do not show it to be better than b."),
 ])
 def test_the_advice_weighs_every_figure(rows, expected):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from comparison import cli, layout, placeholders, suites
+from comparison import cli, layout, options, placeholders, suites
 from comparison.errors import CompareError
 
 ONCE = ("--runs", "1", "--no-control")
@@ -125,3 +125,10 @@ def test_figures_that_a_workload_prints_are_collected_and_not_compared_as_output
     done = compare("--suite", "memory", "--only", "tiny", "--allocators", "jemalloc", *ONCE)
     assert len({sample["figures"]["resident"]["value"] for sample in compare.results()["samples"]}) == 2
     assert "tiny: resident" in done.stdout and "varies" not in done.stdout
+
+
+@pytest.mark.parametrize("flags, most", [(["--only", "work", "--runs", "3"], None), (["--only", "work"], 1),
+                                         (["--runs", "3"], 1)])
+def test_runs_that_are_asked_of_a_named_workload_override_its_limit(tmp_path, flags, most):
+    (tmp_path / "s.ini").write_text(HEAD + WORK + "max-runs = 1")
+    assert cli._choose_suite(options.parse(["--suite", str(tmp_path / "s.ini"), *flags])).tasks[0].max_runs == most

@@ -93,8 +93,8 @@ def test_watch_shows_the_trend_and_ends_with_the_process(start, build):
         while not re.search(r" 50\.\d MiB .* \+[\d.]+ MiB/s$", line := watch.stdout.readline()):
             assert line
         service.finish()
-        assert re.search(r'grew by 2\d\.\d MiB. The part that changed most is "in use".*\n.* has ended',
-                         watch.stdout.read())
+        assert re.search(r'grew by 2\d\.\d MiB. The part that changed most is "in use".*\n'
+                         r'To see which code allocates it, use --profile\.\n.* has ended', watch.stdout.read())
     assert watch.returncode == 0
 
 

@@ -1,5 +1,6 @@
 #include "command/live/watch.h"
 
+#include "base/options.h"
 #include "command/command.h"
 #include "command/live/look.h"
 #include "command/live/pace.h"
@@ -86,6 +87,9 @@ static void watch_conclude(const struct rss *first, const struct rss *last, doub
     /* A leak first fills pages that are resident already. */
     if (changes[PART_IN_USE] > WATCH_STEADY * seconds && (change <= 0 || most != PART_IN_USE))
         printf("Meanwhile \"%s\" grew by %s.\n", summary_label(PART_IN_USE), words_bytes(changes[PART_IN_USE], false));
+    if (changes[PART_IN_USE] > WATCH_STEADY * seconds)
+        printf("To see which code allocates it, use --profile%s.\n",
+               changes[PART_IN_USE] < PROFILE_DEFAULT_RATE * seconds ? " --profile-rate 4K" : "");
 }
 
 void watch_run(struct target *target, double seconds)
