@@ -12,7 +12,8 @@
 
 /* Bytes by which an arena's pages may drift before it reports to the budget, which all threads share. */
 #define RECLAIM_REPORT_STEP (256 * KIB)
-/* Its dirty bytes may fall further, since the budget then only errs towards purging. */
+/* Dirty bytes may fall further in any arena but the first, since there may be many, and the budget then only errs
+ * towards purging. */
 #define RECLAIM_REPORT_FALL (3 * RECLAIM_REPORT_STEP)
 
 void reclaim_leave_slow(struct arena *arena);
@@ -38,11 +39,11 @@ INLINE void reclaim_leave(struct arena *arena)
 {
     if (MYMALLOC_CHECKS)
         reclaim_check_now_and_then(arena);
-    size_t dirty_drift = arena->pages.dirty - load_relaxed(&arena->reported.dirty) + RECLAIM_REPORT_FALL;
+    size_t fall = arena->pages.of_first_arena ? RECLAIM_REPORT_STEP : RECLAIM_REPORT_FALL;
+    size_t dirty_drift = arena->pages.dirty - load_relaxed(&arena->reported.dirty) + fall;
     /* While slabs are dissolving, every fresh page is one that they might have saved. */
     size_t fresh_step = arena->dissolving.slabs ? 0 : RECLAIM_REPORT_STEP;
-    if (unlikely(dirty_drift > RECLAIM_REPORT_FALL + RECLAIM_REPORT_STEP ||
-                 arena->pages.fresh - arena->reported.fresh > fresh_step))
+    if (unlikely(dirty_drift > fall + RECLAIM_REPORT_STEP || arena->pages.fresh - arena->reported.fresh > fresh_step))
         reclaim_leave_slow(arena);
     else if (unlikely(fault_has_errand(&arena->pages)))
         reclaim_unlock(arena);
