@@ -6,7 +6,7 @@ FOLDER gets a report.md for publish.py, and chart.svg.
 import sys
 from pathlib import Path
 
-from comparison import charts, results
+from comparison import charts, results, wording
 from comparison.analysis import Analysis
 from comparison.errors import CompareError
 
@@ -28,9 +28,10 @@ def cell(analysis: Analysis, allocator: str, figure: str) -> str:
     if mean is None:
         raise CompareError(f"'{analysis.results.title}' has no mean {figure} for {allocator}")
     others = [analysis.mean(allocator, figure, against=name) for name in COLUMNS if name != allocator]
+    shown = f"{float(wording.number(mean.value)):.2f}"  # from a report's three places, so that it agrees with the pages
     if all(ratio and ratio.is_clear and ratio.value < 1 for ratio in (mean, *others)):
-        return f"**{mean.value:.2f}**"
-    return ("" if mean.is_clear else "\\~") + f"{mean.value:.2f}"
+        return f"**{shown}**"
+    return ("" if mean.is_clear else "\\~") + shown
 
 
 def write(services: Analysis, batch: Analysis, folder: Path) -> None:
