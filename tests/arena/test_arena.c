@@ -1,19 +1,11 @@
 #include "arena/arena.h"
 #include "arena/check.h"
 #include "base/os.h"
+#include "fixture.h"
 #include "pages/purge.h"
 #include "support.h"
 
 #include <string.h>
-
-static struct arena arena;
-
-static void start(void)
-{
-    os_init();
-    memset(&arena, 0, sizeof arena);
-    arena_init(&arena);
-}
 
 static struct block *take(size_t size)
 {

@@ -2,19 +2,10 @@
 #include "arena/dissolve.h"
 #include "arena/inbox.h"
 #include "arena/slab.h"
+#include "fixture.h"
 #include "support.h"
 
 #include <string.h>
-
-static struct arena arena;
-
-static void start(void)
-{
-    os_init();
-    memset(&arena, 0, sizeof arena);
-    arena_init(&arena);
-    memset(arena.slabs.from_heap, UINT8_MAX, sizeof arena.slabs.from_heap);
-}
 
 static struct link *freed_medium(size_t size)
 {

@@ -1,18 +1,9 @@
 #include "arena/check.h"
 #include "arena/slab.h"
+#include "fixture.h"
 #include "support.h"
 
 #include <string.h>
-
-static struct arena arena;
-
-static void start(void)
-{
-    os_init();
-    memset(&arena, 0, sizeof arena);
-    arena_init(&arena);
-    memset(arena.slabs.from_heap, UINT8_MAX, sizeof arena.slabs.from_heap);
-}
 
 static void give_back(struct link *list)
 {

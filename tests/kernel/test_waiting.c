@@ -26,6 +26,12 @@ long __wrap_kernel_call(long number, long a, long b, long c, long d, long e)
     return __real_kernel_call(number, a, b, c, d, e);
 }
 
+static void start(void)
+{
+    process_start();
+    require(sem_init(&stalled, 0, 0) == 0 && sem_init(&resume, 0, 0) == 0);
+}
+
 static void *hold_the_arena(void *unused)
 {
     struct arena *arena = arenas_enter();
@@ -61,8 +67,7 @@ static void *free_a_block(void *argument)
 static void stall(size_t unused)
 {
     (void)unused;
-    process_start();
-    require(sem_init(&stalled, 0, 0) == 0 && sem_init(&resume, 0, 0) == 0);
+    start();
     for (size_t i = 0; i < WAITERS; i++)
         waiters[i].block = core.plain(SIZE);
     pthread_t staller = start_thread(hold_the_arena, NULL);
@@ -109,8 +114,7 @@ static void *fork_and_take_zeros(void *argument)
 
 static void stall_in_a_purge(size_t body)
 {
-    process_start();
-    require(sem_init(&stalled, 0, 0) == 0 && sem_init(&resume, 0, 0) == 0);
+    start();
     core.plain(100);
     void *dirt = block_mark(core.plain(SIZE), SIZE);
     core.plain(100);
@@ -159,8 +163,7 @@ static uint64_t clock_that_stands(void)
 static void stall_in_growth(size_t stage)
 {
     simulated_clock = clock_that_stands;
-    process_start();
-    require(sem_init(&stalled, 0, 0) == 0 && sem_init(&resume, 0, 0) == 0);
+    start();
     void *other = core.plain(SIZE);
     core.plain(100);
     pthread_t staller = start_thread(grow, (void *)stage);
@@ -202,8 +205,7 @@ static void *take_slabs(void *unused)
 static void free_while_a_slab_is_made(size_t unused)
 {
     (void)unused;
-    process_start();
-    require(sem_init(&stalled, 0, 0) == 0 && sem_init(&resume, 0, 0) == 0);
+    start();
     struct link *block = NULL;
     while (!block)
         block = take_slab();
@@ -231,8 +233,7 @@ static void *grow_until_mapped(void *unused)
 static void ask_while_the_last_chunk_comes(size_t unused)
 {
     (void)unused;
-    process_start();
-    require(sem_init(&stalled, 0, 0) == 0 && sem_init(&resume, 0, 0) == 0);
+    start();
     core.plain(SIZE);
     pthread_t staller = start_thread(grow_until_mapped, NULL);
     sem_wait(&stalled);
